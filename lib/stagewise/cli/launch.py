@@ -56,8 +56,12 @@ def _launch(config: Config, arguments: argparse.Namespace, summary: Callable[[],
         # The default scheduler starts an optimiser for each choice: more cost than gain here.
         words += ["--scheduler", "greedy"]
     parser, given = _parse(words)
-    if given.cores is None and given.executor in (None, "local"):
-        given.cores = _usable_cores()
+    if given.executor in (None, "local"):
+        given.cores = _usable_cores() if given.cores is None else given.cores
+        # Snakemake's usual limit spares a cluster, and its timer holds up the exit for a second.
+        limit = given.max_jobs_per_timespan
+        if vars(limit) == vars(limit.parse_choice(parser.get_default("max_jobs_per_timespan"))):
+            given.max_jobs_per_timespan = None
     given.configfile = [config_file, *(given.configfile or [])]
 
     lock_folder(out)
