@@ -20,6 +20,7 @@ if len(PATTERNED) > 1:
             mem_mb=memory(1),
             runtime=minutes(),
         params:
+            questions=literal(ASKED),
             methods=PATTERNED,
             versions=versions("numpy", "matplotlib"),
         script:

@@ -1,5 +1,17 @@
 # One analysis, from the study as read to the report.
 
+ASKED = questions(PLAN.design.stated, PLAN.design.lfc)
+BUNDLES = {name: bundles(PLAN, name) for name in PLAN.methods}
+
+
+def bundle_questions(method=None):
+    """What a job's bundle asks. Unless it is given, the method is a wildcard too."""
+    return lambda wildcards: BUNDLES[method or wildcards.method][wildcards.bundle].questions
+
+
+wildcard_constraints:
+    bundle="[^/]+",
+
 
 include: "preprocess.smk"
 include: "fit.smk"

@@ -6,7 +6,7 @@ from stagewise.methods import car
 
 CAR_SOURCES = {str(index): source for index, source in enumerate(car.sources(config["car"]))}
 CAR_NEIGHBOURS = OUT.stored("car/neighbourhoods/{neighbourhood}")
-CAR_CHAIN = OUT.stored("car/chains/{contrast}/{neighbourhood}_{chain}")
+CAR_CHAIN = OUT.stored("car/{bundle}/{contrast}/{neighbourhood}_{chain}")
 
 
 rule car_scores:
@@ -15,9 +15,9 @@ rule car_scores:
         study=STUDY,
         checked=CHECKED,
     output:
-        scores=OUT.stored("car/scores"),
+        scores=OUT.stored("car/{bundle}/scores"),
     log:
-        OUT.log("car/scores"),
+        OUT.log("car/{bundle}/scores"),
     conda:
         ENVIRONMENT
     threads: 1
@@ -25,6 +25,7 @@ rule car_scores:
         mem_mb=memory(4),
         runtime=minutes(),
     params:
+        questions=bundle_questions("car"),
         trend=config["car"]["trend"],
         versions=versions("numpy", "scipy"),
     script:
@@ -61,12 +62,12 @@ rule car_neighbourhood:
 rule car_chain:
     """Run one chain."""
     input:
-        scores=OUT.stored("car/scores"),
+        scores=OUT.stored("car/{bundle}/scores"),
         neighbours=CAR_NEIGHBOURS,
     output:
         run=CAR_CHAIN,
     log:
-        OUT.log("car/chains/{contrast}/{neighbourhood}_{chain}"),
+        OUT.log("car/{bundle}/{contrast}/{neighbourhood}_{chain}"),
     wildcard_constraints:
         contrast=one_of(PLAN.contrasts),
         neighbourhood=one_of(CAR_SOURCES),
@@ -78,7 +79,7 @@ rule car_chain:
         mem_mb=memory(20, base=700),
         runtime=minutes((config["car"]["sweeps"] + config["car"]["burn_in"]) / 10_000),
     params:
-        contrast=lambda wildcards: PLAN.contrasts.index(wildcards.contrast),
+        contrast=lambda wildcards: BUNDLES["car"][wildcards.bundle].tests.index(wildcards.contrast),
         options={key: config["car"][key] for key in car.CHAIN_KEYS},
         seed=config["seed"],
         versions=versions("numpy", "scipy", "numba"),
@@ -89,18 +90,18 @@ rule car_chain:
 rule car_combine:
     """Check the chains against each other, and combine them."""
     input:
-        scores=OUT.stored("car/scores"),
+        scores=OUT.stored("car/{bundle}/scores"),
         neighbours=[CAR_NEIGHBOURS.format(neighbourhood=index) for index in CAR_SOURCES],
-        runs=[
-            CAR_CHAIN.format(contrast=contrast, neighbourhood=index, chain=chain)
-            for contrast in PLAN.contrasts
+        runs=lambda wildcards: [
+            CAR_CHAIN.format(**wildcards, contrast=contrast, neighbourhood=index, chain=chain)
+            for contrast in BUNDLES["car"][wildcards.bundle].tests
             for index in CAR_SOURCES
             for chain in range(config["car"]["chains"])
         ],
     output:
-        fit=OUT.stored("fit/car"),
+        fit=fitted("car", "{bundle}"),
     log:
-        OUT.log("fit/car"),
+        OUT.log("fit/car/{bundle}"),
     conda:
         ENVIRONMENT
     threads: 1

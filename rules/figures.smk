@@ -35,6 +35,7 @@ for name, method, suffix, figures in HALVES:
             mem_mb=memory(5, base=1000),
             runtime=minutes(0.05),
         params:
+            questions=literal(ASKED),
             method=name,
             options=literal(config[name]),
             threshold=config["threshold"],
@@ -62,6 +63,7 @@ for name in ENRICHMENT:
             mem_mb=memory(1),
             runtime=minutes(),
         params:
+            questions=literal(ASKED),
             fdr=config["threshold"]["fdr"],
             versions=versions("matplotlib"),
         script:

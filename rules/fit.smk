@@ -1,4 +1,5 @@
-# Every method ends in `fit/<method>`: by one job here, or by the rules that it names.
+# A method fits each bundle of contrasts: by one job here, or by the rules that it names. Its
+# bundles are then joined in `fit/<method>`.
 
 TARGETS += [
     OUT.result(f"{name}/{table}.tsv")
@@ -18,9 +19,9 @@ rule fit:
         study=STUDY,
         checked=checked("{method}"),
     output:
-        fit=OUT.stored("fit/{method}"),
+        fit=fitted("{method}", "{bundle}"),
     log:
-        OUT.log("fit/{method}"),
+        OUT.log("fit/{method}/{bundle}"),
     wildcard_constraints:
         method=one_of(name for name, method in PLAN.methods.items() if not method.rules),
     conda:
@@ -31,6 +32,7 @@ rule fit:
         runtime=minutes(0.5, base=10),
     params:
         options=lambda wildcards: config[wildcards.method],
+        questions=bundle_questions(),
         seed=config["seed"],
         fingerprints=lambda wildcards: fingerprints(
             *input_files({wildcards.method: config[wildcards.method]}).values()
@@ -41,24 +43,27 @@ rule fit:
 
 
 for name, method in PLAN.methods.items():
-    if method.tables:
 
-        rule:
-            name:
-                f"{name}_tables"
-            input:
-                fit=OUT.stored(f"fit/{name}"),
-            output:
-                **{table: OUT.result(f"{name}/{table}.tsv") for table in method.tables},
-            log:
-                OUT.log(f"tables/{name}"),
-            conda:
-                ENVIRONMENT
-            threads: 1
-            resources:
-                mem_mb=memory(2),
-                runtime=minutes(),
-            params:
-                versions=versions(),
-            script:
-                "../scripts/method_tables.py"
+    rule:
+        name:
+            f"{name}_tables"
+        input:
+            fits=[fitted(name, bundle) for bundle in BUNDLES[name]],
+        output:
+            **{table: OUT.result(f"{name}/{table}.tsv") for table in method.tables},
+            fit=OUT.stored(f"fit/{name}"),
+        log:
+            OUT.log(f"tables/{name}"),
+        conda:
+            ENVIRONMENT
+        threads: 1
+        resources:
+            mem_mb=memory(3),
+            runtime=minutes(),
+        params:
+            tables=method.tables,
+            fitted_as=literal([label for each in BUNDLES[name].values() for label in each.labels]),
+            labels=literal(PLAN.design.labels),
+            versions=versions(),
+        script:
+            "../scripts/method_tables.py"

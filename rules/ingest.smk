@@ -4,9 +4,6 @@ from stagewise.pipeline.parts import analyses
 
 FILES_READ = files_read(config["input"])
 STUDY_FILES = list(FILES_READ.values())
-ANALYSES = analyses(PLAN, OUT)
-MATCHED = [layout.result("matched_samples.tsv") for _, layout in ANALYSES.values()]
-TARGETS += MATCHED
 
 # A folder's files are read one at a time, and the cells of an h5ad file a block at a time.
 PIECEMEAL = "input.matrix" not in FILES_READ or (
@@ -14,27 +11,36 @@ PIECEMEAL = "input.matrix" not in FILES_READ or (
 )
 
 
-rule ingest:
-    """Read the user's files and check them against each other, once for all parts of a run."""
-    input:
-        user_files(*STUDY_FILES),
-        history=FOLDER.history,
-    output:
-        studies=[layout.stored("study/read") for _, layout in ANALYSES.values()],
-        matched=MATCHED,
-    log:
-        OUT.log("ingest"),
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=memory(2 if PIECEMEAL else 40, base=1000),
-        runtime=minutes(0.1),
-    params:
-        files=literal(config["input"] | {"gene_sets": None}),
-        design=literal(config["design"]),
-        parts=literal({title: plan.config["design"] for title, (plan, _) in ANALYSES.items()}),
-        fingerprints=fingerprints(*STUDY_FILES),
-        versions=versions("numpy", "pyarrow", "openpyxl", "h5py"),
-    script:
-        "../scripts/ingest.py"
+# One job reads the files for all values of `design.by`. Each model of a file of contrasts has its
+# own, so that a new model outdates no other.
+for model, readers in analyses(PLAN, OUT).items():
+    plans = {title: plan for title, (plan, _) in readers.items()}
+    matched = [layout.result("matched_samples.tsv") for _, layout in readers.values()]
+    TARGETS += matched
+
+    rule:
+        name:
+            f"ingest_{model}" if model else "ingest"
+        input:
+            user_files(*STUDY_FILES),
+            history=FOLDER.history,
+        output:
+            studies=[layout.stored("study/read") for _, layout in readers.values()],
+            matched=matched,
+        log:
+            OUT.log(f"ingest_{model}" if model else "ingest"),
+        conda:
+            ENVIRONMENT
+        threads: 1
+        resources:
+            mem_mb=memory(2 if PIECEMEAL else 40, base=1000),
+            runtime=minutes(0.1),
+        params:
+            files=literal(config["input"] | {"gene_sets": None}),
+            design=untracked(config["design"]),
+            parts=untracked({title: plan.config["design"] for title, plan in plans.items()}),
+            bases=literal({title: plan.basis for title, plan in plans.items()}),
+            fingerprints=fingerprints(*STUDY_FILES),
+            versions=versions("numpy", "pyarrow", "openpyxl", "h5py"),
+        script:
+            "../scripts/ingest.py"

@@ -48,9 +48,9 @@ rule interaction_combine:
         study=STUDY,
         tallies=INTERACTION_BATCHES,
     output:
-        fit=OUT.stored("fit/interaction"),
+        fit=fitted("interaction"),
     log:
-        OUT.log("fit/interaction"),
+        OUT.log(f"fit/interaction/{TOGETHER}"),
     conda:
         ENVIRONMENT
     threads: 1

@@ -11,9 +11,9 @@ rule mvr_test:
         clusters=MVR_CLUSTERS["mvr"],
         checked=CHECKED,
     output:
-        fit=OUT.stored("fit/mvr"),
+        fit=fitted("mvr"),
     log:
-        OUT.log("fit/mvr"),
+        OUT.log(f"fit/mvr/{TOGETHER}"),
     conda:
         ENVIRONMENT
     threads: PLAN.methods["mvr"].threads

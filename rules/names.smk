@@ -2,16 +2,19 @@
 
 import re
 
+from stagewise.pipeline.bundles import TOGETHER, bundles
 from stagewise.pipeline.declare import (
     Layout,
     fingerprints,
     literal,
     memory,
     minutes,
+    untracked,
     user_files,
     versions,
 )
 from stagewise.pipeline.plan import input_files
+from stagewise.pipeline.questions import questions
 
 ENVIRONMENT = "../envs/stagewise.yaml"
 
@@ -39,3 +42,8 @@ def checked(method):
     overlook the changed params of every later job.
     """
     return OUT.stored(f"study/checked/{method}")
+
+
+def fitted(method, bundle=TOGETHER):
+    """A method's fit of one bundle of contrasts."""
+    return OUT.stored(f"bundles/{method}/{bundle}")

@@ -31,6 +31,7 @@ rule patterns:
         mem_mb=memory(6, base=1000),
         runtime=minutes(),
     params:
+        questions=literal(ASKED),
         exclude=literal(config["patterns"]["exclude"]),
         ordered=config["patterns"]["ordered"],
         options=lambda wildcards: config[wildcards.method],

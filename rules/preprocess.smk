@@ -10,7 +10,7 @@ else:
     STUDY = PREPARED
 
 TARGETS += [OUT.result("removed_features.tsv")]
-NOTED += [STUDY, *map(checked, PLAN.methods)]
+NOTED += [STUDY, *map(checked, PLAN.methods), OUT.stored("study/doubts")]
 
 
 rule prepare:
@@ -53,6 +53,10 @@ rule check_methods:
         runtime=minutes(),
     params:
         options=lambda wildcards: config[wildcards.method],
+        # The other methods and all contrasts are checked too, so that no fit starts in a run that
+        # one of them will stop. But a change in them is no reason to refit this method.
+        methods=untracked({name: config[name] for name in PLAN.methods}),
+        questions=untracked(ASKED),
         gene_sets=literal(config["input"]["gene_sets"]),
         exclude=literal(config["patterns"]["exclude"]),
         allow_copies=config["design"]["allow_copies"],
@@ -64,3 +68,26 @@ rule check_methods:
         versions=versions("numpy"),
     script:
         "../scripts/check_methods.py"
+
+
+rule check_contrasts:
+    """Restate the contrasts, and warn of what may spoil their tests."""
+    input:
+        study=PREPARED,
+    output:
+        doubts=OUT.stored("study/doubts"),
+    log:
+        OUT.log("check_contrasts"),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(3),
+        runtime=minutes(),
+    params:
+        methods=list(PLAN.methods),
+        questions=literal(ASKED),
+        remarks=literal([vars(note) for note in PLAN.design.remarks]),
+        versions=versions("numpy", "scipy"),
+    script:
+        "../scripts/check_contrasts.py"

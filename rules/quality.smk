@@ -46,6 +46,7 @@ if len(PLAN.design.groups):
             mem_mb=memory(2, base=1000),
             runtime=minutes(),
         params:
+            questions=literal(ASKED),
             versions=versions("numpy", "matplotlib"),
         script:
             "../scripts/sample_figures.py"

@@ -46,6 +46,7 @@ rule report:
         mem_mb=memory(3, base=1000),
         runtime=minutes(),
     params:
+        questions=literal(ASKED),
         versions=versions("numpy", "jinja2", "pillow"),
     script:
         "../scripts/report.py"
@@ -66,6 +67,7 @@ rule workbook:
         mem_mb=memory(3, base=1000),
         runtime=minutes(0.1, base=10),
     params:
+        questions=literal(ASKED),
         versions=versions("numpy", "xlsxwriter"),
     script:
         "../scripts/workbook.py"

@@ -4,7 +4,11 @@ from stagewise.shuffle.plan import counting_settings, plan_shuffles
 
 SHUFFLE = plan_shuffles(config, PLAN.design, PLAN.methods)
 SHUFFLED_CALLS = {
-    name: [OUT.stored(f"shuffle/{name}/{batch}") for batch in range(len(SHUFFLE.batches))]
+    name: [
+        OUT.stored(f"shuffle/{name}/{bundle}/{batch}")
+        for bundle in BUNDLES[name]
+        for batch in range(len(SHUFFLE.batches))
+    ]
     for name in SHUFFLE.checked
 }
 
@@ -18,9 +22,9 @@ rule shuffle_batch:
         study=PREPARED if SHUFFLE.renormalise else STUDY,
         checked=checked("{method}"),
     output:
-        calls=OUT.stored("shuffle/{method}/{batch}"),
+        calls=OUT.stored("shuffle/{method}/{bundle}/{batch}"),
     log:
-        OUT.log("shuffle/{method}/{batch}"),
+        OUT.log("shuffle/{method}/{bundle}/{batch}"),
     wildcard_constraints:
         method=one_of(SHUFFLE.checked),
         batch=r"\d+",
@@ -32,6 +36,7 @@ rule shuffle_batch:
         runtime=minutes(0.5 * config["shuffle"]["batch_size"], 10 + config["shuffle"]["batch_size"]),
     params:
         batch=lambda wildcards: SHUFFLE.batches[int(wildcards.batch)],
+        questions=bundle_questions(),
         shuffles=config["shuffle"]["shuffles"],
         options=lambda wildcards: config[wildcards.method],
         counting=counting_settings(config["threshold"]),
@@ -64,6 +69,7 @@ rule shuffle_check:
     params:
         methods=list(PLAN.methods),
         contrasts=literal([hypothesis.name for hypothesis in PLAN.design.hypotheses]),
+        batches=len(SHUFFLE.batches),
         caveats=literal(SHUFFLE.caveats),
         skipped=literal(SHUFFLE.skipped),
         fdr=config["threshold"]["fdr"],

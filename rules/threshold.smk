@@ -4,11 +4,19 @@ DECISIONS = {
 
 TARGETS += [OUT.result(f"{name}/{test}.tsv") for name in PLAN.methods for test in PLAN.tests(name)]
 
+# Each test's bundle, and its column there.
+PLACES = {
+    (name, test): (key, column)
+    for name in PLAN.methods
+    for key, bundle in BUNDLES[name].items()
+    for column, test in enumerate(bundle.tests)
+}
+
 
 rule threshold:
     """Turn one contrast of a fit into q-values, calls and its result table."""
     input:
-        fit=OUT.stored("fit/{method}"),
+        fit=lambda wildcards: fitted(wildcards.method, PLACES[wildcards.method, wildcards.test][0]),
         study=STUDY,
     output:
         decision=OUT.stored("calls/{method}/{test}"),
@@ -25,7 +33,7 @@ rule threshold:
         mem_mb=memory(2),
         runtime=minutes(),
     params:
-        contrast=lambda wildcards: PLAN.tests(wildcards.method).index(wildcards.test),
+        contrast=lambda wildcards: PLACES[wildcards.method, wildcards.test][1],
         options=config["threshold"],
         versions=versions("numpy", "scipy"),
     script:

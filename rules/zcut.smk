@@ -8,11 +8,11 @@ rule cluster:
     input:
         study=STUDY,
     output:
-        clustered=OUT.stored("{form}/clustered"),
+        clustered=OUT.stored("{method}/{bundle}/clustered"),
     log:
-        OUT.log("cluster/{form}"),
+        OUT.log("cluster/{method}/{bundle}"),
     wildcard_constraints:
-        form=ZCUT_FORMS,
+        method=ZCUT_FORMS,
     conda:
         ENVIRONMENT
     threads: 1
@@ -20,7 +20,8 @@ rule cluster:
         mem_mb=memory(4),
         runtime=minutes(),
     params:
-        options=options_of("form", "clustering", "clusters", "percentiles", "trend"),
+        options=options_of("method", "clustering", "clusters", "percentiles", "trend"),
+        questions=bundle_questions(),
         versions=versions("numpy", "scipy"),
     script:
         "../scripts/cluster.py"
@@ -29,13 +30,13 @@ rule cluster:
 rule rescale:
     """P2: centre on the baseline and rescale, to one score for each feature and level."""
     input:
-        clustered=OUT.stored("{form}/clustered"),
+        clustered=OUT.stored("{method}/{bundle}/clustered"),
     output:
-        scores=OUT.stored("{form}/scores"),
+        scores=OUT.stored("{method}/{bundle}/scores"),
     log:
-        OUT.log("rescale/{form}"),
+        OUT.log("rescale/{method}/{bundle}"),
     wildcard_constraints:
-        form=ZCUT_FORMS,
+        method=ZCUT_FORMS,
     conda:
         ENVIRONMENT
     threads: 1
@@ -51,14 +52,14 @@ rule rescale:
 rule spike_slab:
     """P3: fit the rescaled spike-and-slab model."""
     input:
-        scores=OUT.stored("{form}/scores"),
-        checked=checked("{form}"),
+        scores=OUT.stored("{method}/{bundle}/scores"),
+        checked=checked("{method}"),
     output:
-        fit=OUT.stored("fit/{form}"),
+        fit=fitted("{method}", "{bundle}"),
     log:
-        OUT.log("fit/{form}"),
+        OUT.log("fit/{method}/{bundle}"),
     wildcard_constraints:
-        form=ZCUT_FORMS,
+        method=ZCUT_FORMS,
     conda:
         ENVIRONMENT
     threads: 1
@@ -66,8 +67,10 @@ rule spike_slab:
         mem_mb=memory(8),
         runtime=minutes(1, base=10),
     params:
-        options=options_of("form", "engine", "shared_weight", "sweeps", "burn_in", "prior"),
-        seed=lambda wildcards: config["seed"] if config[wildcards.form]["engine"] == "gibbs" else 0,
+        options=options_of("method", "engine", "shared_weight", "sweeps", "burn_in", "prior"),
+        seed=lambda wildcards: (
+            config["seed"] if config[wildcards.method]["engine"] == "gibbs" else 0
+        ),
         versions=versions("numpy"),
     script:
         "../scripts/spike_slab.py"

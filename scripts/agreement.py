@@ -7,10 +7,10 @@ from stagewise.files.tsv import write_table
 from stagewise.methods import get_method
 from stagewise.patterns.agreement import agreement_table
 from stagewise.pipeline.job import job
-from stagewise.study import Design
+from stagewise.pipeline.questions import asked_design
 
 with job() as snakemake:
-    levels = load(Design, snakemake.input.study, part="design").labels
+    levels = asked_design(snakemake).labels
     calls = {
         name: np.column_stack([load(np.ndarray, p, part="call") for p in snakemake.input[name]])
         for name in snakemake.params.methods

@@ -1,8 +1,8 @@
-from stagewise.files.storage import load, save
-from stagewise.methods.inclusion import z_scores
+from stagewise.files.storage import save
+from stagewise.methods.inclusion import usable_scores
 from stagewise.pipeline.job import job
-from stagewise.study import Study
+from stagewise.pipeline.questions import asked_study
 
 with job() as snakemake:
-    study = load(Study, snakemake.input.study)
-    save(z_scores(study, snakemake.params.trend), snakemake.output.scores)
+    study = asked_study(snakemake)
+    save(usable_scores(study, "car", snakemake.params.trend), snakemake.output.scores)

@@ -1,13 +1,12 @@
 from stagewise.figures.gallery import all_figures_of
 from stagewise.figures.style import save_figures
 from stagewise.figures.view_files import load_view
-from stagewise.files.storage import load
 from stagewise.methods import get_method
 from stagewise.pipeline.job import job
-from stagewise.study import Study
+from stagewise.pipeline.questions import asked_study
 
 with job() as snakemake:
     method = get_method(snakemake.params.method).given(snakemake.params.options)
-    study = load(Study, snakemake.input.study)
+    study = asked_study(snakemake)
     view = load_view(study, method, dict(snakemake.input.items()), snakemake.params.threshold)
     save_figures(all_figures_of(method), snakemake.output, view)

@@ -1,11 +1,11 @@
-from stagewise.files.storage import load, save
+from stagewise.files.storage import save
 from stagewise.methods import get_method
 from stagewise.pipeline.job import job, log_notes
-from stagewise.study import Study
+from stagewise.pipeline.questions import asked_study
 
 with job() as snakemake:
     method = get_method(snakemake.wildcards.method)
-    study = load(Study, snakemake.input.study)
+    study = asked_study(snakemake)
     fit = method.fit(study, snakemake.params.options, snakemake.params.seed, snakemake.threads)
     log_notes(fit.notes)
     save(fit, snakemake.output.fit)

@@ -1,13 +1,13 @@
-from stagewise.files.storage import load, save
+from stagewise.files.storage import save
 from stagewise.files.tsv import write_table
 from stagewise.ingest.lists import read_gene_sets, read_names
 from stagewise.pathways.ranked import ranked_tests
 from stagewise.patterns.tables import excluded_features
 from stagewise.pipeline.job import job, log_notes
-from stagewise.study import Study
+from stagewise.pipeline.questions import asked_study
 
 with job() as snakemake:
-    params, study = snakemake.params, load(Study, snakemake.input.study)
+    params, study = snakemake.params, asked_study(snakemake)
     unwanted = read_names(params.exclude) if params.exclude else []
     excluded, _ = excluded_features(study.features, unwanted)
     sets = read_gene_sets(params.gene_sets)

@@ -11,7 +11,7 @@ with job() as snakemake:
     source = Source(params.files, params.design, params.parts.values())
     for at, (title, design) in enumerate(params.parts.items()):
         with naming(title):
-            study = read_study(params.files, design, source)
+            study = read_study(params.files, design, source).unasked()
         log_notes(study.notes)
         save(study, output.studies[at])
         write_table(matched_samples(study), output.matched[at])

@@ -1,8 +1,12 @@
-from stagewise.files.storage import load
+from stagewise.files.storage import load, save
 from stagewise.files.tsv import write_table
+from stagewise.fit.joining import joined
+from stagewise.fit.result import Fit
 from stagewise.pipeline.job import job
 
 with job() as snakemake:
-    tables = load(dict, snakemake.input.fit, part="tables")
-    for name, path in snakemake.output.items():
-        write_table(tables[name], path)
+    params, fits = snakemake.params, [load(Fit, path) for path in snakemake.input.fits]
+    fit = joined(fits, params.fitted_as, params.labels)
+    save(fit, snakemake.output.fit)
+    for name in params.tables:
+        write_table(fit.tables[name], snakemake.output[name])

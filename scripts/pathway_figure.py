@@ -4,9 +4,9 @@ from stagewise.files.storage import load
 from stagewise.pathways.digest import digest
 from stagewise.pathways.enrichment import Enrichment
 from stagewise.pipeline.job import job
-from stagewise.study import Design
+from stagewise.pipeline.questions import asked_design
 
 with job() as snakemake:
     table, fdr = load(Enrichment, snakemake.input.enrichment).table, snakemake.params.fdr
-    levels = load(Design, snakemake.input.study, part="design").labels
+    levels = asked_design(snakemake).labels
     save_figures([PATHWAYS], snakemake.output, digest(table, levels, fdr), fdr)

@@ -9,12 +9,13 @@ from stagewise.pathways.enrichment import noting_circularity, over_representatio
 from stagewise.pathways.lists import feature_lists
 from stagewise.patterns.tables import excluded_features
 from stagewise.pipeline.job import job, log_notes
-from stagewise.study import Design, Features
+from stagewise.pipeline.questions import asked_design
+from stagewise.study import Features
 
 with job() as snakemake:
     params, fit = snakemake.params, load(Fit, snakemake.input.fit)
     features = fit.features or load(Features, snakemake.input.study, part="features")
-    design = load(Design, snakemake.input.study, part="design")
+    design = asked_design(snakemake)
     calls = np.column_stack([load(np.ndarray, p, part="call") for p in snakemake.input.decisions])
     method = get_method(snakemake.wildcards.method)
 

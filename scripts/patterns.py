@@ -8,12 +8,12 @@ from stagewise.methods import get_method
 from stagewise.patterns.course_step import find_courses
 from stagewise.patterns.step import pattern_step
 from stagewise.pipeline.job import job
-from stagewise.study import Study
+from stagewise.pipeline.questions import asked_study
 from stagewise.threshold.rule import rule_for
 
 with job() as snakemake:
     method, fit = get_method(snakemake.wildcards.method), load(Fit, snakemake.input.fit)
-    study, params = load(Study, snakemake.input.study), snakemake.params
+    study, params = asked_study(snakemake), snakemake.params
     calls = np.column_stack([load(np.ndarray, p, part="call") for p in snakemake.input.decisions])
     exclude = read_names(params.exclude) if params.exclude else []
     rule = rule_for(params.threshold, method.threshold)

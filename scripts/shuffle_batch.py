@@ -1,16 +1,16 @@
 from functools import partial
 
-from stagewise.files.storage import load, save
+from stagewise.files.storage import save
 from stagewise.methods import get_method
 from stagewise.pipeline.job import job
+from stagewise.pipeline.questions import asked_study
 from stagewise.shuffle.nulls import draw_shuffles
 from stagewise.shuffle.refit import count_calls
-from stagewise.study import Study
 from stagewise.threshold.rule import rule_for
 
 with job() as snakemake:
     params, threads = snakemake.params, snakemake.threads
-    method, study = get_method(snakemake.wildcards.method), load(Study, snakemake.input.study)
+    method, study = get_method(snakemake.wildcards.method), asked_study(snakemake)
     shuffles = draw_shuffles(study.design, params.shuffles, params.seed)[slice(*params.batch)]
     rule, fdrs = rule_for(params.counting["threshold"], method.threshold), params.counting["fdrs"]
     normalise = None

@@ -14,7 +14,11 @@ with job() as snakemake:
             outcomes[name] = params.skipped[name]
             continue
         real = [np.count_nonzero(load(np.ndarray, f, part="call")) for f in files[f"{name}_real"]]
-        calls = ShuffledCalls.joined([load(ShuffledCalls, f) for f in files[f"{name}_shuffled"]])
+        batches = [load(ShuffledCalls, f) for f in files[f"{name}_shuffled"]]
+        bundles = [
+            batches[at : at + params.batches] for at in range(0, len(batches), params.batches)
+        ]
+        calls = ShuffledCalls.side_by_side([ShuffledCalls.joined(each) for each in bundles])
         outcomes[name] = Tally(
             params.contrasts, np.array(real), calls.at(params.fdr), calls.refusals
         )

@@ -1,97 +1,19 @@
 """The design of a study: one linear model, and the hypotheses to test in it."""
 
-from dataclasses import dataclass, field, replace
-from itertools import combinations, pairwise
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stagewise.arrays import FloatArray, IntArray
+from stagewise.hypotheses import Hypothesis as Hypothesis
+from stagewise.hypotheses import Levels as Levels
+from stagewise.messages import Note
 from stagewise.traces import Trace
 
 CROSS = " × "
 """What joins the names of crossed columns, and of their levels."""
 
 _MOST_GRADES = 16
-
-
-@dataclass(frozen=True)
-class Levels:
-    """The ordered levels of the group factor, and the one that the others are compared with.
-
-    They are `ordered` if the user gave their order, as for R's ordered factors.
-    """
-
-    names: tuple[str, ...]
-    baseline: str
-    ordered: bool = field(default=False, compare=False)
-
-    @property
-    def baseline_index(self) -> int:
-        return self.names.index(self.baseline)
-
-    @property
-    def compared(self) -> tuple[str, ...]:
-        """The levels other than the baseline, in order: one for each contrast."""
-        return tuple(name for name in self.names if name != self.baseline)
-
-    @property
-    def compared_indices(self) -> list[int]:
-        return [index for index, name in enumerate(self.names) if name != self.baseline]
-
-    def pairs(self, which: str) -> list[tuple[str, str]]:
-        """(level, reference) for `baseline`, `successive` or `all` comparisons."""
-        if which == "baseline":
-            return [(level, self.baseline) for level in self.compared]
-        if which == "successive":
-            return [(later, first) for first, later in pairwise(self.names)]
-        return [(later, first) for first, later in combinations((self.baseline, *self.compared), 2)]
-
-
-@dataclass(frozen=True)
-class Hypothesis:
-    """That some weighted sums of the model's coefficients are zero (limma's makeContrasts).
-
-    Attributes
-    ----------
-    name
-        What it is called in files and messages.
-    weights
-        Rows × the columns of the model matrix.
-    signed
-        True for a contrast: one row, whose effect has a direction. False for an F test.
-    pair
-        The two levels, if it is one level minus another.
-    level
-        What the column `level` of a table holds, if not the name: a comparison with the baseline
-        goes by its other level.
-    words
-        What a named one tests, such as "water drought minus water normal".
-    """
-
-    name: str
-    weights: FloatArray
-    signed: bool = True
-    pair: tuple[str, str] | None = None
-    level: str | None = None
-    words: str = ""
-
-    @classmethod
-    def between(
-        cls, level: str, reference: str, weights: FloatArray, is_baseline: bool
-    ) -> "Hypothesis":
-        """`level` minus `reference`, from one row of weights."""
-        name, pair = f"{level}_vs_{reference}", (level, reference)
-        return cls(name, weights[None], pair=pair, level=level if is_baseline else None)
-
-    @property
-    def label(self) -> str:
-        """Its entry in the column `level`."""
-        return self.name if self.level is None else self.level
-
-    @property
-    def title(self) -> str:
-        """Its name in a figure."""
-        return " vs ".join(self.pair) if self.pair else self.name
 
 
 @dataclass(frozen=True)
@@ -136,6 +58,10 @@ class Design:
         Under a formula, the fitted means along each column that the hypotheses concern.
     covariate_terms
         Under a formula, those of `terms` that hold no such column.
+    background
+        Contrasts that shape how the study is prepared, even where this design does not test them.
+    remarks
+        Those of the study's notes that speak of the hypotheses.
     """
 
     levels: Levels
@@ -156,6 +82,8 @@ class Design:
     terms: tuple[str, ...] = ()
     traces: tuple[Trace, ...] = ()
     covariate_terms: tuple[str, ...] = ()
+    background: tuple[Hypothesis, ...] = ()
+    remarks: tuple[Note, ...] = ()
 
     @property
     def group_sizes(self) -> IntArray:
@@ -229,6 +157,24 @@ class Design:
     def contrast_matrix(self) -> FloatArray:
         """The rows of weights of all the hypotheses, stacked."""
         return np.vstack([hypothesis.weights for hypothesis in self.hypotheses])
+
+    def beyond_levels(self) -> tuple[Hypothesis, ...]:
+        """What is asked besides the differences between levels, such as a slope: a row for each."""
+        means = self.fitted_means()
+        means = means[np.isfinite(means).all(axis=1)]
+        known, found = [np.eye(means.shape[1])[0], *(means[1:] - means[:1])], []
+        rank = np.linalg.matrix_rank(known, rtol=1e-8)
+        for hypothesis in (*self.background, *self.stated):
+            for number, row in enumerate(hypothesis.weights):
+                if abs(row[0]) < 1e-9 and np.linalg.matrix_rank([*known, row], rtol=1e-8) > rank:
+                    name = hypothesis.title + f" ({number + 1})" * bool(number)
+                    known, rank = [*known, row], rank + 1
+                    found.append(Hypothesis(name, row[None]))
+        return tuple(found)
+
+    def unasked(self) -> "Design":
+        """All that reading and preparing a study depend on. Few new contrasts change it."""
+        return replace(self, stated=(), lfc=0.0, remarks=(), background=self.beyond_levels())
 
     def reordered(self, order: IntArray) -> "Design":
         """The same design with its samples in another order."""

@@ -88,6 +88,11 @@ class Study:
         """The same study with more notes."""
         return replace(self, notes=self.notes + notes)
 
+    def unasked(self) -> "Study":
+        """The same study without its hypotheses, and without what its notes say of them."""
+        notes = tuple(note for note in self.notes if note not in self.design.remarks)
+        return replace(self, design=self.design.unasked(), notes=notes)
+
     def without(self, unwanted: BoolArray, reason: str) -> "Study":
         """The study less some features, which are listed in `removed` with the reason."""
         if not unwanted.any():

@@ -70,7 +70,7 @@ def test_the_workflow_gives_the_numbers_of_analyze(tmp_path, gene_sets):
         np.testing.assert_allclose(written[name], result.table[name], rtol=1e-9, atol=1e-12)
     assert written["call"][:20].sum() >= 18
     assert written["call"][20:].abs().sum() <= 2
-    assert "matched 300 of the 400" in (tmp_path / "out/logs/fit/car.log").read_text()
+    assert "matched 300 of the 400" in (tmp_path / "out/logs/fit/car/together.log").read_text()
     assert read_result(tmp_path / "out/car/sensitivity.tsv")["alpha"].tolist() == [1, 150]
 
 

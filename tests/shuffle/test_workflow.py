@@ -21,7 +21,7 @@ def runs(tmp_path_factory):
     found = []
     for fdr in (0.05, 0.1):
         stagewise(*words, "--fdr", fdr, "--", "shuffle_check.tsv")
-        batches = sorted((out / "intermediate/shuffle/moderated_t").glob("*.npz"))
+        batches = sorted((out / "intermediate/shuffle/moderated_t/together").glob("*.npz"))
         found.append(
             {
                 "table": read_result(out / "shuffle_check.tsv"),

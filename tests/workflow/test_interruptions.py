@@ -16,7 +16,7 @@ def test_a_live_run_refuses_a_second_and_a_killed_one_resumes(tmp_path):
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     first = subprocess.Popen([*COMMAND, *map(str, words)], start_new_session=True, **quiet)
     try:
-        while not (out / "logs/rescale/zcut.log").exists():
+        while not (out / "logs/rescale/zcut/together.log").exists():
             assert first.poll() is None
             time.sleep(0.01)
         os.killpg(first.pid, signal.SIGSTOP)

@@ -14,6 +14,7 @@ latency-wait: 60
 groups:
   - prepare=study
   - check_methods=study
+  - check_contrasts=study
   - cluster=zcut
   - rescale=zcut
   - spike_slab=zcut

@@ -21,9 +21,7 @@ def ma_plots(study: Study, _: Quality) -> Figure:
     # The effect of an F test is a range, which has no bulk at zero; pairs of groups stand in.
     design = study.design
     signed = [hypothesis for hypothesis in design.hypotheses if hypothesis.signed]
-    signed = (
-        signed or [h for h in design.comparisons() if np.nan_to_num(h.weights).any()][:_MOST_PAIRS]
-    )
+    signed = signed or [h for h in design.comparisons() if h.is_estimable][:_MOST_PAIRS]
     if not signed:
         return message("F tests have no signed effect to draw.")
     study = replace(study, design=replace(design, stated=tuple(signed)))

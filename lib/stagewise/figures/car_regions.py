@@ -13,7 +13,9 @@ _GOLDEN_RATIO = 0.618
 def regions(view: MethodView) -> Figure:
     """The scores in the most probable regions of each contrast that has any, by their calls."""
     table, by_contrast = view.fit.tables.get("regions", {}), {}
-    for contrast, place in enumerate(view.fit.details["region_rows"].T if table else ()):
+    for contrast, own in enumerate(view.fit.details["region_rows"].T if table else ()):
+        listed = np.flatnonzero(table["level"] == view.study.design.labels[contrast])
+        place = np.append(listed, -1)[own]
         rows = np.unique(place[place >= 0])
         if len(rows := rows[table["probability"][rows] > 0.5][:_MOST_REGIONS]):
             by_contrast[contrast] = place, rows

@@ -5,6 +5,7 @@ scalars. Nothing is pickled, so loading a file runs no code from it.
 """
 
 import dataclasses
+import hashlib
 import importlib
 import json
 import zipfile
@@ -40,6 +41,17 @@ def load(kind: type[T], path: PathLike, part: str = "") -> T:
     if not isinstance(value, kind):
         raise TypeError(f"{path} holds a {type(value).__name__}, not a {kind.__name__}")
     return value
+
+
+def digest(value: object) -> str:
+    """A checksum of what `save` would store. Decimals count to nine places, for any machine."""
+    arrays: dict[str, Any] = {}
+    found = hashlib.sha256(_as_bytes(_outline(value, arrays)))
+    for array in arrays.values():
+        # Adding zero drops the sign of a zero.
+        shown = array.round(9) + 0.0 if array.dtype.kind == "f" else array
+        found.update(repr(array.shape).encode() + shown.tobytes())
+    return found.hexdigest()
 
 
 def save_each(values: Iterable[object], path: PathLike) -> None:

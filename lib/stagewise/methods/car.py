@@ -85,6 +85,7 @@ METHOD: Method = Method(
     fit=_fit,
     describe=_describe,
     references=(BROWN_2017, SCOTT_BERGER_2006, SMYTH_2004, _WU_2012),
+    separable=True,
     takes_contrasts=True,
     takes_covariates=True,
     takes_subjects=True,

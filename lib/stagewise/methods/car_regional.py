@@ -14,7 +14,7 @@ from stagewise.methods import car_tables
 from stagewise.methods.car_parts import sources
 from stagewise.methods.car_steps import find_neighbours, matching_notes
 from stagewise.methods.declaration import Options
-from stagewise.methods.inclusion import Row, ZScores, narrow_scores, other_alphas, z_scores
+from stagewise.methods.inclusion import Row, ZScores, narrow_scores, other_alphas, usable_scores
 from stagewise.neighbours.matching import Neighbourhood
 from stagewise.neighbours.regions import Regions, regions_of
 from stagewise.study import Features, Study
@@ -35,7 +35,7 @@ class _Layout:
 
 def regional_fit(study: Study, options: Options) -> Fit:
     """Fit each contrast with each neighbourhood. The first neighbourhood makes the calls."""
-    scores, layouts, notes = z_scores(study, options["trend"]), [], list[Note]()
+    scores, layouts, notes = usable_scores(study, "car", options["trend"]), [], list[Note]()
     for source in sources(options):
         # Balancing the weights serves the autoregressive prior, and would distort distances.
         found = find_neighbours(study.features, source, {**options, "weights": "raw"})
@@ -95,7 +95,7 @@ def regional_fit(study: Study, options: Options) -> Fit:
 def _columns(
     scores: ZScores, posteriors: list[RegionalPosterior], regions: list[Row]
 ) -> tuple[Table, IntArray]:
-    """The contrast tables' columns, and each feature's row of `regions` in each contrast, or -1."""
+    """The contrast tables' columns, and each feature's region among its contrast's, or -1."""
     place = np.full(scores.z.shape, -1)
     listed = [(k, region) for k, posterior in enumerate(posteriors) for region in posterior.regions]
     for row, (contrast, region) in enumerate(listed):
@@ -113,7 +113,8 @@ def _columns(
         "region": np.array([row["region"] for row in regions] + [""], dtype=object)[place],
         "region_probability": np.array([row["probability"] for row in regions] + [np.nan])[place],
     }
-    return columns, place
+    earlier = np.cumsum([0, *(len(posterior.regions) for posterior in posteriors[:-1])])
+    return columns, np.where(place < 0, -1, place - earlier)
 
 
 def _notes(

@@ -70,7 +70,7 @@ def chain_step(
     from stagewise.fit.car.chain import run_chain
 
     prior = CarPrior(options["alpha"], options["min_noise_variance"], 1 - options["max_changed"])
-    purpose = ("car", scores.levels[contrast], neighbours.name, chain)
+    purpose = ("car", (scores.streams or scores.levels)[contrast], neighbours.name, chain)
 
     def run(alpha: float, in_full: bool) -> "Chain":
         return run_chain(

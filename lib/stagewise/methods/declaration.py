@@ -95,6 +95,9 @@ class Method:
     reads_gaps
         Whether a missing value is evidence for it, so that it can test a feature that a level
         lacks. Its shuffles must then part the gaps from the hypothesis too.
+    separable
+        Whether a contrast's fit is the same whatever else is tested. The workflow then fits a new
+        contrast by itself, and `fit.joining` must be able to join the fits.
     """
 
     name: str
@@ -130,6 +133,7 @@ class Method:
     differences: Callable[[Study, Fit, Options], "Differences"] | None = None
     variant: "Callable[[Options], Method] | None" = None
     reads_gaps: bool = False
+    separable: bool = False
 
     def given(self, options: Options) -> "Method":
         """The method as it runs with these options."""

@@ -23,35 +23,48 @@ _MOST_CHANGED = 0.75
 
 @dataclass(frozen=True)
 class ZScores:
-    """Features × contrasts of effects and z-scores, and each contrast's level."""
+    """Features × contrasts of effects and z-scores, and each contrast's level.
+
+    `streams` name the contrasts' random numbers, if the levels do not.
+    """
 
     effect: FloatArray
     z: FloatArray
     levels: tuple[str, ...]
+    streams: tuple[str, ...] = ()
 
 
 def z_scores(study: Study, trend: bool) -> ZScores:
     """The scores that the user brought, or else Φ⁻¹(F(t)) of the moderated t."""
-    levels = study.design.labels
+    design = study.design
+    names = design.labels, tuple(h.on_baseline(design.levels).label for h in design.hypotheses)
     if study.scores is not None:
-        return ZScores(study.scores, study.scores, levels)
+        return ZScores(study.scores, study.scores, *names)
     fit = moderated_t(summarise_study(study, trend), trend)
-    return ZScores(fit.effect, normal_score(fit.statistic, fit.columns["df"]), levels)
+    return ZScores(fit.effect, normal_score(fit.statistic, fit.columns["df"]), *names)
 
 
-def score_problems(study: Study, method: str, trend: bool) -> list[str]:
-    """The contrasts with too few scores to estimate the noise from."""
-    try:
-        scores = z_scores(study, trend)
-    except InputError as error:
-        return list(error.problems)
+def usable_scores(study: Study, method: str, trend: bool) -> ZScores:
+    """`z_scores`, unless a contrast has too few to estimate the noise from."""
+    scores = z_scores(study, trend)
     counts = np.count_nonzero(np.nan_to_num(scores.z), axis=0)
-    return [
+    if problems := [
         f"{method} needs at least {FEWEST_SCORES} features with a z-score other than 0 in "
         f'"{level}", but there are {count}. Leave that level out, or choose another method.'
         for level, count in zip(scores.levels, counts, strict=True)
         if count < FEWEST_SCORES
-    ]
+    ]:
+        raise InputError(*problems)
+    return scores
+
+
+def score_problems(study: Study, method: str, trend: bool) -> list[str]:
+    """Why `usable_scores` would refuse the study."""
+    try:
+        usable_scores(study, method, trend)
+    except InputError as error:
+        return list(error.problems)
+    return []
 
 
 def inclusion_fit(

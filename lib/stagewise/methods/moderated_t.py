@@ -44,6 +44,7 @@ METHOD = Method(
     fit=_fit,
     describe=_describe,
     references=(SMYTH_2004,),
+    separable=True,
     takes_contrasts=True,
     takes_tests=True,
     takes_lfc=True,

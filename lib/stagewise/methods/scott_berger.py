@@ -26,7 +26,7 @@ def _fit(study: Study, options: Options, seed: int, threads: int) -> Fit:
     from stagewise.fit.scott_berger.posterior import null_probability, scott_berger
     from stagewise.methods import inclusion
 
-    scores = inclusion.z_scores(study, options["trend"])
+    scores = inclusion.usable_scores(study, "scott_berger", options["trend"])
     prior = Prior(float(options["alpha"]), options["min_noise_variance"])
     posteriors = [scott_berger(z, prior) for z in scores.z.T]
     rows: dict[str, list[inclusion.Row]] = {name: [] for name in METHOD.tables}
@@ -74,6 +74,7 @@ METHOD = Method(
     fit=_fit,
     describe=_describe,
     references=(SCOTT_BERGER_2006, SMYTH_2004),
+    separable=True,
     takes_contrasts=True,
     takes_covariates=True,
     takes_subjects=True,

@@ -1,5 +1,7 @@
 """`zcut`: spike-and-slab selection on scores that are calibrated, so that the FDR holds."""
 
+from dataclasses import replace
+
 from stagewise.fit.result import Fit
 from stagewise.methods.declaration import FigureInfo, Method, Options
 from stagewise.methods.moderated_t import SMYTH_2004, differences
@@ -63,13 +65,20 @@ def _describe(options: Options) -> str:
     )
 
 
-METHOD = Method(
+def _variant(options: Options) -> Method:
+    """The contrasts are tied together by a shared slab weight, or by one Gibbs sampler."""
+    tied = options["shared_weight"] or options["engine"] == "gibbs"
+    return replace(METHOD, separable=False) if tied else METHOD
+
+
+METHOD: Method = Method(
     name="zcut",
     title="Zcut",
     fit=_fit,
     describe=_describe,
     references=(ISHWARAN_RAO_2005, SMYTH_2004),
     rules="zcut.smk",
+    separable=True,
     takes_contrasts=True,
     takes_tests=True,
     takes_lfc=True,
@@ -83,4 +92,5 @@ METHOD = Method(
     differences=differences,
     tables=("model",),
     figures=FIGURES,
+    variant=_variant,
 )

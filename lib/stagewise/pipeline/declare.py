@@ -62,6 +62,14 @@ def literal(value: Any) -> Callable[[Any], Any]:
     return lambda wildcards: value
 
 
+def untracked(value: Any) -> Callable[..., Any]:
+    """A param whose change does not rerun the rule.
+
+    Snakemake keeps no record of a param that it takes to be derived from the threads.
+    """
+    return lambda wildcards, threads: value
+
+
 def user_files(*paths: str | None) -> list[str]:
     """The user's files as a rule's inputs. Give their `fingerprints` as a param too.
 

@@ -105,11 +105,14 @@ def plan_run(config: Config) -> Plan | Parts:
     return run
 
 
-def analyses(run: Plan | Parts, out: Layout) -> dict[str, tuple[Plan, Layout]]:
-    """Each analysis of a run by its title, which is "" for the only one, and where it writes."""
+def analyses(run: Plan | Parts, out: Layout) -> dict[str, dict[str, tuple[Plan, Layout]]]:
+    """Each analysis of a run and where it writes, by model and title; "" for the only one."""
     if isinstance(run, Plan):
-        return {"": (run, out)}
-    return {part.title: (plan, Layout(out.out, part.folder)) for part, plan in run.plans.items()}
+        return {"": {"": (run, out)}}
+    found: dict[str, dict[str, tuple[Plan, Layout]]] = {}
+    for part, plan in run.plans.items():
+        found.setdefault(part.model, {})[part.title] = plan, Layout(out.out, part.folder)
+    return found
 
 
 def promoted_tables(run: Parts, out: Layout) -> dict[str, str]:

@@ -10,6 +10,8 @@ from stagewise.config.files import read_config
 from stagewise.config.resolve import merge, resolve_config
 from stagewise.config.schema import Config, config_schema
 from stagewise.files.names import hypothesis_files
+from stagewise.files.storage import digest
+from stagewise.ingest.model.contrast_file import chosen_entries
 from stagewise.ingest.opening import files_read
 from stagewise.ingest.reading import read_design, read_study
 from stagewise.ingest.source import Source
@@ -21,6 +23,7 @@ from stagewise.methods.declaration import Method
 from stagewise.study import Design
 
 _SHARED_TABLES = ("patterns", "pattern_summary", "pathways", "gene_set_tests")
+_QUESTIONS = ("contrasts", "tests", "contrasts_file", "contrast_ids", "compare", "lfc")
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,15 @@ class Plan:
     def contrasts(self) -> tuple[str, ...]:
         """The file name of each hypothesis."""
         return hypothesis_files(self.design)
+
+    @property
+    def basis(self) -> dict[str, Any]:
+        """What decides the stored study: the `design` block, with a digest for its hypotheses."""
+        block = self.config["design"]
+        return {key: value for key, value in block.items() if key not in _QUESTIONS} | {
+            "excluded": [entry.excluded for entry in chosen_entries(block)[:1]],
+            "digest": digest(self.design.unasked()),
+        }
 
     def tests(self, method: str) -> tuple[str, ...]:
         """The file name of each column of a method's fit."""

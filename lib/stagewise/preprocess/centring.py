@@ -25,17 +25,8 @@ def searched_contrasts(design: Design) -> tuple[FloatArray, FloatArray, list[str
     whatever else a hypothesis asks about, such as a slope.
     """
     model = design.model_matrix()
-    searched = {
-        pair.title: pair.weights[0]
-        for pair in design.comparisons("all")
-        if np.abs(np.nan_to_num(pair.weights)).max() > 1e-9
-    }
-    for hypothesis in design.hypotheses:
-        for number, row in enumerate(hypothesis.weights):
-            known = np.array([np.eye(len(row))[0], *searched.values()])
-            rank = [np.linalg.matrix_rank(x, rtol=1e-8) for x in (known, np.vstack([known, row]))]
-            if rank[1] > rank[0] and abs(row[0]) < 1e-9:
-                searched[hypothesis.title + f" ({number + 1})" * bool(number)] = row
+    pairs = [pair for pair in design.comparisons("all") if pair.is_estimable]
+    searched = {each.title: each.weights[0] for each in (*pairs, *design.beyond_levels())}
     return model, np.reshape(list(searched.values()), (-1, model.shape[1])), list(searched)
 
 

@@ -148,10 +148,10 @@ class RunResults:
         return agreement_table(calls, self.study.design.labels) if len(calls) > 1 else {}
 
 
-def load_results(files: Mapping[str, Any]) -> RunResults:
-    """Read the files that `rules/report.smk` names."""
+def load_results(files: Mapping[str, Any], study: Study | None = None) -> RunResults:
+    """Read the files that `rules/report.smk` names. `study` is theirs, with its hypotheses."""
     record = json.loads(Path(files["record"]).read_text(encoding="utf-8"))
-    study, config = load(Study, files["study"]), record["config"]
+    study, config = study or load(Study, files["study"]), record["config"]
     exclude = config["patterns"]["exclude"]
     names = read_names(exclude) if exclude else []
     methods = []

@@ -13,9 +13,12 @@ from stagewise.study import Design, Study
 
 
 def draw_shuffles(design: Design, wanted: int, seed: int) -> IntArray:
-    """A row for each shuffle: its samples' groups, or the seed of its rotations."""
+    """A row for each shuffle: its samples' groups, or the seed of its rotations.
+
+    They are the same whatever is tested.
+    """
     if design.formula is None:
-        return choose_shuffles(design, wanted, seed)
+        return choose_shuffles(design.unasked(), wanted, seed)
     return random_stream(seed, "rotations").integers(2**31, size=(wanted, 1))
 
 

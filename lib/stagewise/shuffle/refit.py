@@ -35,6 +35,12 @@ class ShuffledCalls:
         refusals = tuple(reason for batch in batches for reason in batch.refusals)
         return cls(batches[0].fdrs, counts, refusals)
 
+    @classmethod
+    def side_by_side(cls, each: Sequence["ShuffledCalls"]) -> "ShuffledCalls":
+        """Those of several bundles of contrasts as one, with as many shuffles as all could fit."""
+        counts = tuple(map(np.hstack, zip(*(calls.counts for calls in each), strict=False)))
+        return cls(each[0].fdrs, counts, max((calls.refusals for calls in each), key=len))
+
     def at(self, fdr: float) -> IntArray:
         """Shuffles × contrasts: the number of calls at one of the FDRs."""
         return np.array([count[self.fdrs.index(fdr)] for count in self.counts])

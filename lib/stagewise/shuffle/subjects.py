@@ -72,6 +72,7 @@ def with_decoy(design: Design, hypothesis: Hypothesis, rng: np.random.Generator)
         stated=(replace(hypothesis, weights=rows),),
         level_means=np.pad(design.fitted_means(), ((0, 0), (0, len(decoy)))),
         terms=(),
+        background=(),
     )
 
 

@@ -59,11 +59,11 @@ def formula_design(
 
     design = _grouped(questions, group[1] if group else None, which != "auto")
     ordered = design.levels.ordered or bool(sheet.orders.get(design.column))
-    tested = [t for t in model.terms if any(v.column in questions.columns for v in t)]
     subject = f" + (1 | {backticked(formula.subject)})" if formula.subject else ""
     terms = (":".join(_spelt(variable) for variable in term) for term in model.terms)
-    crossed = _crossed(questions)
+    crossed = _in_formula_order(_crossed(questions), model)
     concerned = {variable.column for variable in crossed}
+    tested = [term for term in model.terms if concerned & {v.column for v in term}]
     apart = [term for term in model.terms if not concerned & {v.column for v in term}]
     design = replace(
         design,
@@ -75,6 +75,7 @@ def formula_design(
         replication=round(1 / unweighted(model.columns_of(tested)).leverage().max(), 9),
         traces=traces(questions.means, crossed),
         covariate_terms=tuple(map(term_name, apart)),
+        remarks=tuple(questions.notes),
     )
     return design, (Note(f"The model is {design.formula}."), *notes, *questions.notes)
 
@@ -168,6 +169,12 @@ def _crossed(questions: Questions) -> list[Variable]:
     ]
 
 
+def _in_formula_order(variables: Sequence[Variable], model: LinearModel) -> list[Variable]:
+    """So that the design does not depend on which contrast was named first."""
+    names = list(model.variables)
+    return sorted(variables, key=lambda variable: names.index(variable.name))
+
+
 def _grouped(questions: Questions, levels: Levels | None, compared: bool) -> Design:
     """Sort the samples by the tested columns, as far as that leaves them with replicates."""
     means, variables = questions.means, list(questions.means.model.variables.values())
@@ -176,6 +183,7 @@ def _grouped(questions: Questions, levels: Levels | None, compared: bool) -> Des
         if variable.column not in [member.column for member in chosen]:
             sizes = np.unique(_codes([*chosen, variable]), axis=0, return_counts=True)[1]
             chosen += [variable] * bool(np.median(sizes) >= 2)
+    chosen = chosen if compared else _in_formula_order(chosen, means.model)
     adjusted = {variable.column: None for variable in variables}
     for variable in chosen:
         adjusted.pop(variable.column, None)

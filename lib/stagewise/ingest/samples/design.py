@@ -10,6 +10,7 @@ from stagewise.ingest.layout import folded
 from stagewise.ingest.model.building import formula_design
 from stagewise.ingest.model.contrast_file import Entry, chosen_entries
 from stagewise.ingest.model.formula import Formula, Symbol, parse_formula
+from stagewise.ingest.model.recoding import restated
 from stagewise.ingest.problems import Problems
 from stagewise.ingest.samples.covariates import Covariate, encode_covariate, estimability_problems
 from stagewise.ingest.samples.labels import natural_order
@@ -68,6 +69,8 @@ def select_samples(sheet: Sheet, options: Mapping[str, Any]) -> Selection:
     rows, notes = chosen_rows(sheet, options, from_file[0].excluded if from_file else (), problems)
     if options["formula"] or entries:
         selection = _by_formula(sheet, rows, entries, options, problems)
+        if not options["formula"]:
+            selection = _as_groups(selection, sheet, rows, options)
     else:
         selection = _by_groups(sheet, rows, options, problems)
     subjects, column, found = read_subjects(sheet, selection.rows, selection.design, options)
@@ -75,7 +78,8 @@ def select_samples(sheet: Sheet, options: Mapping[str, Any]) -> Selection:
     design = replace(design, subject_variance=options["subject_variance"])
     if design.lfc:
         text = f"A contrast is tested for an effect beyond ±{design.lfc:g}, not merely beyond zero."
-        found += (Note(text + " F tests take no such threshold." * bool(design.tests)),)
+        remark = Note(text + " F tests take no such threshold." * bool(design.tests))
+        design, found = replace(design, remarks=(*design.remarks, remark)), (*found, remark)
     return Selection(selection.rows, design, notes + selection.notes + found)
 
 
@@ -142,10 +146,25 @@ def _by_groups(
     )
     notes += level_notes(levels, labels, name) + tuple(n for c in covariates for n in c.notes)
     if options["compare"] not in ("auto", "baseline"):
-        design = replace(design, stated=design.comparisons(options["compare"]))
         listed = ", ".join(" minus ".join(pair) for pair in levels.pairs(options["compare"]))
-        notes += (Note(f"The contrasts are {listed}."),)
-    return Selection(rows, design, notes)
+        remarks = (Note(f"The contrasts are {listed}."),)
+        design = replace(design, stated=design.comparisons(options["compare"]), remarks=remarks)
+    return Selection(rows, design, notes + design.remarks)
+
+
+def _as_groups(
+    named: Selection, sheet: Sheet, rows: list[int], options: Mapping[str, Any]
+) -> Selection:
+    """Named contrasts among the levels alone leave the design as it is without them."""
+    try:
+        plain = _by_groups(sheet, rows, {**options, "compare": "auto"}, Problems())
+    except InputError:
+        return named
+    stated = restated(named.design, plain.design) if plain.rows == named.rows else None
+    if stated is None:
+        return named
+    design = replace(plain.design, stated=stated, remarks=named.design.remarks)
+    return Selection(plain.rows, design, plain.notes + design.remarks)
 
 
 def _in_levels(
