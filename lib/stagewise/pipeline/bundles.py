@@ -1,7 +1,8 @@
 """Which contrasts one job fits.
 
 A contrast stays in its bundle when others are added, so its fit and its table stay too. The levels'
-comparisons with the baseline form one bundle, and any other contrast is a bundle by itself.
+comparisons with the baseline form one bundle, any other pairs of `design.compare` form a second,
+and each named contrast or test is a bundle by itself.
 """
 
 from dataclasses import dataclass, replace
@@ -30,11 +31,13 @@ def bundles(plan: Plan, method: str) -> dict[str, Bundle]:
         return {TOGETHER: Bundle(files, design.labels, questions(design.stated, design.lfc))}
 
     hypotheses = [replace(h, words="") for h in design.hypotheses]
+    # Pairs of levels come before the named hypotheses, and the baseline's before the other pairs.
     pairs = design.levels.pairs("baseline")
     shared = len(pairs) if [h.pair for h in hypotheses[: len(pairs)]] == pairs else 0
     hypotheses[:shared] = [h.on_baseline(design.levels) for h in hypotheses[:shared]]
-    places = {TOGETHER: slice(shared)} if shared else {}
-    places |= {f"only_{files[at]}": slice(at, at + 1) for at in range(shared, len(files))}
+    compared = sum(h.pair is not None for h in hypotheses)
+    places = {TOGETHER: slice(shared), "pairs": slice(shared, compared)}
+    places |= {f"only_{files[at]}": slice(at, at + 1) for at in range(compared, len(files))}
     return {
         name: Bundle(
             files[place],
@@ -42,4 +45,5 @@ def bundles(plan: Plan, method: str) -> dict[str, Bundle]:
             questions(hypotheses[place], design.lfc),
         )
         for name, place in places.items()
+        if files[place]
     }
