@@ -4,7 +4,7 @@ from stagewise.files.storage import save
 from stagewise.methods import get_method
 from stagewise.pipeline.job import job
 from stagewise.pipeline.questions import asked_study
-from stagewise.shuffle.nulls import draw_shuffles
+from stagewise.shuffle.labels import draw_shuffles
 from stagewise.shuffle.refit import count_calls
 from stagewise.threshold.rule import rule_for
 

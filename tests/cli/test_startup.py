@@ -1,8 +1,11 @@
 """What makes the command start quickly changes nothing else."""
 
+import importlib
 import sys
 
-from stagewise.cli.startup import postponing
+import pytest
+
+from stagewise.cli.startup import hiding, postponing
 
 
 def test_a_postponed_module_is_imported_when_first_used(tmp_path, monkeypatch, capsys):
@@ -16,3 +19,13 @@ def test_a_postponed_module_is_imported_when_first_used(tmp_path, monkeypatch, c
     assert capsys.readouterr().out == ""
     assert heavy.answer == sys.modules.pop("heavy").answer == 42
     assert capsys.readouterr().out == "loaded\n"
+
+
+def test_a_hidden_module_is_back_after_the_block(tmp_path, monkeypatch):
+    (tmp_path / "shy.py").write_text("answer = 42")
+    monkeypatch.syspath_prepend(tmp_path)
+    with hiding("shy", "sys"):
+        assert importlib.import_module("sys") is sys
+        with pytest.raises(ModuleNotFoundError):
+            importlib.import_module("shy")
+    assert importlib.import_module("shy").answer == sys.modules.pop("shy").answer == 42

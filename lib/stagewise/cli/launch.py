@@ -16,7 +16,7 @@ from pathlib import Path
 from stagewise.cli.failure import explain_failure
 from stagewise.cli.progress import LOGGER, logging_to
 from stagewise.cli.scheduler import match_cancel_command, scheduler_messages_logged
-from stagewise.cli.startup import postponing
+from stagewise.cli.startup import hiding, postponing
 from stagewise.config.schema import Config
 from stagewise.files.atomic import write_text
 from stagewise.locations import WORKFLOW
@@ -70,7 +70,10 @@ def _launch(config: Config, arguments: argparse.Namespace, summary: Callable[[],
         return _snakemake(parser, given)
     match_cancel_command(given)
     given.logger = [*given.logger, LOGGER]
-    with logging_to(log), scheduler_messages_logged():
+    # Snakemake loads pandas to see if a param is a data frame, and nbformat in case a script is a
+    # notebook. Ours never are. A simulation does use pandas, and so might a plugin of the user's.
+    unused = [] if extra or given.profile or config["simulate"]["study"] else ["pandas"]
+    with logging_to(log), scheduler_messages_logged(), hiding(*unused), postponing("nbformat"):
         status = _snakemake(parser, given)
     if status != 0:
         print(explain_failure(log, out), file=sys.stderr)

@@ -15,6 +15,16 @@ _ROUNDS = 50
 _HARMLESS, _NEARLY_REAL = 0.3, 0.9
 
 
+def draw_shuffles(design: Design, wanted: int, seed: int) -> IntArray:
+    """A row for each shuffle: its samples' groups, or the seed of its rotations.
+
+    They are the same whatever is tested.
+    """
+    if design.formula is None:
+        return choose_shuffles(design.unasked(), wanted, seed)
+    return random_stream(seed, "rotations").integers(2**31, size=(wanted, 1))
+
+
 def choose_shuffles(design: Design, wanted: int, seed: int) -> IntArray:
     """Shuffles × samples of group indices; fewer than `wanted` if the design has no more.
 

@@ -6,20 +6,11 @@ from dataclasses import replace
 from stagewise.arrays import IntArray
 from stagewise.preprocess.centring import centre_bulk_again, uncentred
 from stagewise.seeds import random_stream
-from stagewise.shuffle.labels import choose_shuffles, relabelled
+from stagewise.shuffle.labels import draw_shuffles as draw_shuffles
+from stagewise.shuffle.labels import relabelled
 from stagewise.shuffle.rotation import rotated
 from stagewise.shuffle.subjects import with_decoy
-from stagewise.study import Design, Study
-
-
-def draw_shuffles(design: Design, wanted: int, seed: int) -> IntArray:
-    """A row for each shuffle: its samples' groups, or the seed of its rotations.
-
-    They are the same whatever is tested.
-    """
-    if design.formula is None:
-        return choose_shuffles(design.unasked(), wanted, seed)
-    return random_stream(seed, "rotations").integers(2**31, size=(wanted, 1))
+from stagewise.study import Study
 
 
 def null_studies(

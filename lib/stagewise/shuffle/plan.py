@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from stagewise.methods.declaration import Method
-from stagewise.shuffle.nulls import draw_shuffles
+from stagewise.shuffle.labels import draw_shuffles
 from stagewise.study import Design, Levels
 from stagewise.threshold.rule import rule_for
 
