@@ -72,6 +72,20 @@ def test_near_copies_are_found_within_and_across_groups(edit, features, target):
     assert copied_columns(values, np.repeat([0, 1], 3)) == [[0, target]]
 
 
+def test_the_quick_screen_of_pairs_loses_no_copy(monkeypatch):
+    rng, groups, studies = np.random.default_rng(3), np.repeat([0, 1], 3), []
+    for features in (12, 40, 300, 3000):
+        for share in np.linspace(0, 0.35, 8):
+            values = experiment((3, 3), features, 3, len(studies))[0].to_numpy().copy()
+            kept = rng.random(features) >= share
+            values[kept, 1] = values[kept, 0]
+            studies.append(values)
+    found = [copied_columns(values, groups) for values in studies]
+    monkeypatch.setattr("stagewise.quality.copies._LEAST_AGREEMENT", -1)
+    assert found == [copied_columns(values, groups) for values in studies]
+    assert sum(map(bool, found)) > 12
+
+
 def test_groups_that_are_nothing_but_copies():
     values = experiment((1, 1), 40)[0].to_numpy()[:, [0, 0, 0, 1, 1, 1]]
     assert copied_columns(values, np.repeat([0, 1], 3)) == [[0, 1, 2], [3, 4, 5]]

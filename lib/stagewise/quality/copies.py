@@ -30,6 +30,8 @@ _FEWEST_EXPECTED_REVERSALS = 30
 # So many steps, with hardly one reversed, need no yardstick: all replicates may be copies.
 _TELLING_STEPS = 200
 _HARDLY_ANY = 0.01
+# With a third of its cells changed, a copy still agrees with its original by over 0.4.
+_LEAST_AGREEMENT = 0.25
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,8 @@ def copied_columns(values: FloatArray, groups: IntArray) -> list[list[int]]:
     if values.shape[1] < 2 or len(values) < _FEWEST_CELLS:
         return []
     values = _measured(values[:: -(-len(values) // _MOST_FEATURES)])
+    if not (suspects := _nearest_pairs(values)):
+        return []
     columns = np.ascontiguousarray(values.T)
     compare = partial(_compare, columns, np.argsort(columns, axis=1))
     replicates = [found for pair in _replicates(groups) if (found := compare(*pair))]
@@ -89,7 +93,7 @@ def copied_columns(values: FloatArray, groups: IntArray) -> list[list[int]]:
     reversals = sorted(r.reversed for r in replicates)[middle] if replicates else 0.0
 
     sets = np.arange(values.shape[1])
-    for first, second in _nearest_pairs(values):
+    for first, second in suspects:
         pair = compare(first, second)
         if pair is None or pair.shared < _SHARED_CELLS:
             continue
@@ -123,13 +127,19 @@ def _replicates(groups: IntArray) -> list[tuple[int, int]]:
 
 
 def _nearest_pairs(values: FloatArray) -> list[tuple[int, int]]:
-    """Each sample with the two that most often rise and fall with it from feature to feature."""
+    """Each sample with the two that most often rise and fall with it from feature to feature.
+
+    A pair that surely agrees too seldom to be a copy is left out.
+    """
     signs = np.nan_to_num(np.sign(np.diff(values, axis=0)).astype(np.float32))
     moves = np.abs(signs)
-    agreement = (signs.T @ signs).astype(float) / (moves.T @ moves + 1)
+    steps = moves.T @ moves + 1
+    agreement = (signs.T @ signs).astype(float) / steps
+    possible = agreement + 3 / np.sqrt(steps) >= _LEAST_AGREEMENT
     np.fill_diagonal(agreement, -np.inf)
     nearest = np.argsort(-agreement, axis=1, kind="stable")[:, : min(2, len(agreement) - 1)]
-    return sorted({(min(a, b), max(a, b)) for a, row in enumerate(nearest.tolist()) for b in row})
+    pairs = {(min(a, b), max(a, b)) for a, row in enumerate(nearest.tolist()) for b in row}
+    return sorted(pair for pair in pairs if possible[pair])
 
 
 def _compare(columns: FloatArray, orders: IntArray, first: int, second: int) -> _Likeness | None:

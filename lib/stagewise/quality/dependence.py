@@ -33,7 +33,7 @@ def dependence_notes(study: Study) -> tuple[Note, ...]:
     columns = {
         name: np.array([cell.lstrip("0") or "0" if cell.isdigit() else cell for cell in cells])
         for name, cells in study.sample_columns.items()
-        if name not in design.group_columns and len(set(cells) - UNKNOWN) > 1
+        if name not in design.group_columns and _says_something(name, cells)
     }
     if not columns or len((noise := Noise.of(study)).residuals) < _FEWEST_FEATURES:
         return ()
@@ -78,6 +78,11 @@ def dependence_notes(study: Study) -> tuple[Note, ...]:
     if tied:
         texts.append(_confounding_warning(tied))
     return tuple(Note(text, warning=True) for text in texts if text)
+
+
+def _says_something(name: str, cells: TextArray) -> bool:
+    """False for a constant column, and for one that only gives each sample a name."""
+    return len(set(cells) - UNKNOWN) > 1 and len(trait_of(name, cells).categories) < len(cells)
 
 
 def _units(cells: TextArray | IntArray) -> IntArray:
