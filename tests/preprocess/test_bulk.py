@@ -13,7 +13,7 @@ from stagewise.ingest.frames import study_from_frames
 from stagewise.linear.least_squares import summarise_study
 from stagewise.messages import InputError
 from stagewise.methods import get_method
-from stagewise.preprocess.bulk import centring_offsets, locate_bulks
+from stagewise.preprocess.bulk import centring_offsets, locate_bulks, plainly_centred
 from stagewise.preprocess.centring import centre_bulk, centre_bulk_again
 from stagewise.preprocess.controls import control_offsets
 from stagewise.preprocess.describe import describe_preparation
@@ -236,3 +236,14 @@ def test_unusable_controls_are_refused_by_name():
     values[999, 2] = np.nan
     with pytest.raises(InputError, match=r'"sample2", no feature of preprocess.controls'):
         prepared(values, groups, controls=["feature999"])
+
+
+def test_a_glance_clears_no_study_in_which_the_whole_search_finds_a_shift():
+    model, contrast = np.column_stack([np.ones(8), np.repeat([0, 1], 4)]), np.array([[0.0, 1]])
+    cleared, matters = [], []
+    for seed, shift in enumerate(np.linspace(0, 0.07, 15)):
+        values = risen(12_000, changed=600, seed=seed)[0] + shift * model[:, 1]
+        cleared.append(plainly_centred(values, model, contrast))
+        matters.append(locate_bulks(values, model, contrast)[0].matters)
+    assert cleared[0] and matters[-1]
+    assert not np.logical_and(cleared, matters).any()

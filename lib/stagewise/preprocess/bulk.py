@@ -17,9 +17,10 @@ from stagewise.linear.moderation import moderate
 from stagewise.linear.solver import solve
 from stagewise.preprocess.bulk_evidence import LEAST_SHARE, Bulk
 from stagewise.preprocess.peaks import Peaks
+from stagewise.seeds import random_stream
 
 _FEWEST_FEATURES = 30
-_MOST_FEATURES = 20_000
+_MOST_FEATURES, _AT_A_GLANCE = 20_000, 3_000
 _AS_HIGH = 0.7
 _CLEAR_FDR = 0.05
 
@@ -45,9 +46,9 @@ def locate_bulks(
         values, weights = values[noisy], None if weights is None else weights[noisy]
     # Replicates that lie higher or lower as a whole would blur the peaks, so they are levelled.
     precision = 1 / np.maximum(fitted.variance[noisy], np.median(fitted.variance[noisy]))
-    gaps = has_missing(values)
-    levels = _column_means(values - fitted.coefficients[noisy] @ model.T, precision, gaps)
-    effect, unscaled_se, residuals, variance, df = _fit(values - levels, model, contrasts, weights)
+    levels = _mean_residuals(values, model, fitted.coefficients[noisy], precision)
+    values = values - levels
+    effect, unscaled_se, coefficients, variance, df = _fit(values, model, contrasts, weights)
     if not (variance > 0).any():
         return [None] * len(contrasts)
     moderated = moderate(variance, df)
@@ -71,7 +72,7 @@ def locate_bulks(
         shift, rival = _choose_peak(peaks)
         pull = np.zeros(len(values))
         pull[used] = peaks.pull(shift)
-        offsets = levels + _column_means(residuals, pull, gaps)
+        offsets = levels + _mean_residuals(values, model, coefficients, pull)
         between_samples = length * np.sqrt(offsets @ offsets / sample_df)
         with np.errstate(divide="ignore", invalid="ignore"):
             p_value = 2 * special.stdtr(sample_df, -abs(shift) / between_samples)
@@ -92,6 +93,18 @@ def locate_bulks(
             bulk = replace(bulk, above=above, below=below)
         bulks.append(bulk)
     return bulks
+
+
+def plainly_centred(
+    values: FloatArray, model: FloatArray, contrasts: FloatArray, weights: FloatArray | None = None
+) -> bool:
+    """Whether a small part of a large study already rules out a shifted bulk in every contrast."""
+    if len(values) < 4 * _AT_A_GLANCE:
+        return False
+    # Evenly spaced rows could all be of one kind, such as an array's controls.
+    rows = np.sort(random_stream(0, "glance").choice(len(values), _AT_A_GLANCE, replace=False))
+    bulks = locate_bulks(values[rows], model, contrasts, None if weights is None else weights[rows])
+    return all(bulk and bulk.is_plainly_centred for bulk in bulks)
 
 
 @remembering()
@@ -128,12 +141,16 @@ def _choose_peak(peaks: Peaks) -> tuple[float, float | None]:
     return highest, second if distinct and peaks.height(second) >= enough else None
 
 
-def _column_means(values: FloatArray, weights: FloatArray, gaps: bool) -> FloatArray:
-    """Each column's weighted mean over the rows that it has; zero if it has none."""
-    if not gaps:
-        return weights @ values / weights.sum()
+def _mean_residuals(
+    values: FloatArray, model: FloatArray, coefficients: FloatArray, weights: FloatArray
+) -> FloatArray:
+    """Each sample's weighted mean residual over the features that it has; zero if it has none."""
+    sums = weights @ values - weights @ coefficients @ model.T
+    if not has_missing(sums):
+        return sums / weights.sum()
     seen = ~np.isnan(values)
-    return weights @ np.where(seen, values, 0) / np.maximum(weights @ seen, np.finfo(float).tiny)
+    sums = weights @ np.where(seen, values - coefficients @ model.T, 0)
+    return sums / np.maximum(weights @ seen, np.finfo(float).tiny)
 
 
 def _clear_shares(t: FloatArray, df: FloatArray) -> tuple[float, float]:
@@ -150,23 +167,19 @@ def _representative(values: FloatArray) -> slice | IntArray:
     """Every row, or rows evenly spread over the features' means; more would add only time."""
     if len(values) <= _MOST_FEATURES:
         return slice(None)
-    sums = by_rows(lambda block: block.sum(axis=1, where=~np.isnan(block)), values)
-    means = sums / np.maximum(values.shape[1] - missing_per_row(values), 1)
+    means = values.mean(axis=1)
+    if has_missing(means):
+        sums = by_rows(lambda block: block.sum(axis=1, where=~np.isnan(block)), values)
+        means = sums / np.maximum(values.shape[1] - missing_per_row(values), 1)
     return np.argsort(means, kind="stable")[:: -(-len(values) // _MOST_FEATURES)]
 
 
 def _fit(
     values: FloatArray, model: FloatArray, contrasts: FloatArray, weights: FloatArray | None
-) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
-    """Effects, their unscaled errors, residuals, variances and degrees of freedom."""
+) -> tuple[FloatArray, ...]:
+    """Effects, their unscaled errors, coefficients, variances and degrees of freedom."""
     blocks = [
-        (
-            *fit.estimate(contrasts),
-            values[fit.rows] - fit.coefficients @ model.T,
-            fit.variance,
-            fit.df,
-        )
+        (*fit.estimate(contrasts), fit.coefficients, fit.variance, fit.df)
         for fit in solve(values, model, weights)
     ]
-    effect, unscaled_se, residuals, variance, df = map(np.concatenate, zip(*blocks, strict=True))
-    return effect, unscaled_se, residuals, variance, df
+    return tuple(map(np.concatenate, zip(*blocks, strict=True)))

@@ -7,6 +7,7 @@ from stagewise.arrays import FloatArray
 LEAST_SHARE = 0.2
 """A peak with less than this share of the features is no bulk."""
 _PANEL = 100
+_HARMFUL = 0.25
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,13 @@ class Bulk:
     @property
     def matters(self) -> bool:
         """A quarter of a standard error adds about a quarter to the false calls."""
-        return abs(self.shift) - 3.5 * self.shift_se >= 0.25 * self.typical_se
+        return abs(self.shift) - 3.5 * self.shift_se >= _HARMFUL * self.typical_se
+
+    @property
+    def is_plainly_centred(self) -> bool:
+        """Whether more features could neither show a shift that `matters` nor a doubtful peak."""
+        small = abs(self.shift) + 4 * self.shift_se < _HARMFUL * self.typical_se
+        return small and self.share >= 0.5
 
     @property
     def _is_far(self) -> bool:

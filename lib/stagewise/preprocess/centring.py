@@ -7,7 +7,7 @@ import numpy as np
 
 from stagewise.arrays import FloatArray
 from stagewise.messages import Note, quoted
-from stagewise.preprocess.bulk import centring_offsets, locate_bulks
+from stagewise.preprocess.bulk import centring_offsets, locate_bulks, plainly_centred
 from stagewise.preprocess.bulk_evidence import Bulk
 from stagewise.study import Design, Study
 
@@ -36,8 +36,10 @@ def centre_bulk(study: Study, normalisation: str = "auto") -> Study:
     Any `normalisation` but auto is the user's own choice: a shift is then only warned of.
     """
     model, contrasts, names = searched_contrasts(study.design)
-    located = locate_bulks(study.values, model, contrasts, study.weights)
-    bulks = {name: bulk for name, bulk in zip(names, located, strict=True) if bulk}
+    bulks = {}
+    if not plainly_centred(study.values, model, contrasts, study.weights):
+        located = locate_bulks(study.values, model, contrasts, study.weights)
+        bulks = {name: bulk for name, bulk in zip(names, located, strict=True) if bulk}
     shifted = {name: bulk for name, bulk in bulks.items() if bulk.is_shifted(len(bulks))}
     correcting = bool(shifted) and normalisation == "auto"
     unclear = {
