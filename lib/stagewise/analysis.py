@@ -171,7 +171,7 @@ def _analysed(
     notes = tuple(dict.fromkeys(notes + tuple(note for d in decisions for note in d.notes)))
     return Result(
         table=_long_table(study, fit, names, decisions),
-        patterns=pd.DataFrame(by_feature),
+        patterns=pd.DataFrame(by_feature, copy=False),
         pattern_summary=pd.DataFrame(by_pattern),
         tables={name: pd.DataFrame(table) for name, table in fit.tables.items()},
         removed=pd.DataFrame(study.removed, columns=["feature", "reason"]),
@@ -186,6 +186,6 @@ def _long_table(
 ) -> pd.DataFrame:
     parts = [contrast_table(study.features, fit, k, d) for k, d in enumerate(decisions)]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    table = pd.DataFrame(columns | {"call": columns["call"].astype(np.int64)}, copy=False)
-    table.insert(1, "level", np.repeat(np.array(levels, dtype=object), len(fit.effect)))
-    return table
+    level = np.array(levels, dtype=object)[np.arange(len(levels)).repeat(len(fit.effect))]
+    columns = {"feature": columns["feature"], "level": level} | columns
+    return pd.DataFrame(columns | {"call": columns["call"].astype(np.int64)}, copy=False)

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from stagewise.design import Hypothesis
 from stagewise.linear.least_squares import least_squares, summarise
 from stagewise.linear.memory import remembering
 from stagewise.linear.moderation import moderate
@@ -72,3 +75,18 @@ def test_remembered_inverses_are_those_of_the_weights_and_gaps_in_hand():
         found = [least_squares(*case) for case in cases]
     for fitted, case in zip(found, cases, strict=True):
         np.testing.assert_equal(vars(fitted), vars(least_squares(*case)))
+
+
+def test_blocks_with_and_without_gaps_give_what_each_feature_gives_alone(monkeypatch):
+    monkeypatch.setattr("stagewise.linear.solver.CELLS_AT_ONCE", 27)
+    values = np.random.default_rng(5).standard_normal((70, 9))
+    values[[4, 5, 66], [0, 4, 8]] = np.nan
+    design = Study.from_arrays(values, np.repeat([0, 1, 2], 3)).design
+    overall = Hypothesis("any", design.contrast_matrix(), signed=False)
+    design = replace(design, stated=(*design.hypotheses, overall))
+    whole, alone = summarise(values, design), [summarise(row[None], design) for row in values]
+    for name in ("effect", "unscaled_se", "variance", "df"):
+        expected = np.concatenate([getattr(each, name) for each in alone])
+        np.testing.assert_allclose(getattr(whole, name), expected, rtol=1e-10)
+    means = np.nanmean(values.reshape(70, 3, 3), axis=2)
+    np.testing.assert_allclose(whole.effect[:, 2], np.ptp(means, axis=1), rtol=1e-10)

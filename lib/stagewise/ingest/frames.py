@@ -43,7 +43,8 @@ def study_from_frames(
     """
     settings = config or {}
     sheet, options = frame_sheet(matrix, groups, baseline, levels, covariates, samples, settings)
-    return study_of(matrix, sheet, options, features, settings.get("input", {}))
+    study = study_of(matrix, sheet, options, features, settings.get("input", {}))
+    return replace(study, values=np.require(study.values, requirements=["OWNDATA", "WRITEABLE"]))
 
 
 def frame_sheet(
@@ -83,7 +84,10 @@ def study_of(
     features: pd.DataFrame | None,
     files: Mapping[str, Any],
 ) -> Study:
-    """The study of the sheet's samples. `files` is the `input` block."""
+    """The study of the sheet's samples. `files` is the `input` block.
+
+    Its values may be a read-only view of the matrix's own.
+    """
     limits.check_shape("matrix", *matrix.shape)
     check_names(sheet, options)
     problems, selection = Problems(), None
@@ -184,7 +188,10 @@ def _values(
     if all(kind.kind in "fiub" for kind in chosen.dtypes):
         plain = all(isinstance(kind, np.dtype) for kind in chosen.dtypes)
         numbers = chosen.to_numpy() if plain else chosen.to_numpy(float, na_value=np.nan)
-        values = np.array(numbers, dtype=float, order="C")
+        values = np.ascontiguousarray(numbers, dtype=float)
+        if values is numbers:
+            values = values.view()
+            values.flags.writeable = False
     else:
         written = [ids, *(texts(chosen.iloc[:, at]) for at in range(len(columns)))]
         grid = ColumnGrid("matrix", ["", *names], [np.array(t, dtype=object) for t in written])
@@ -208,4 +215,5 @@ def _text(value: object) -> str:
 
 def texts(labels: pd.Index | pd.Series) -> list[str]:
     """Labels as a file would spell them, with "" for a missing one."""
-    return cleaned([value if type(value) is str else _text(value) for value in labels.tolist()])
+    values = labels.tolist()
+    return cleaned(values if set(map(type, values)) <= {str} else list(map(_text, values)))

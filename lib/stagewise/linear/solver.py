@@ -4,8 +4,9 @@ Each feature keeps the covariance of its own coefficients, so a contrast is exac
 missing values, where contrasts.fit is an approximation.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from stagewise.linear.inverses import RANK_TOLERANCE, inverses, kinds_of_gaps, q
 from stagewise.linear.inverses import symmetric_power as symmetric_power
 
 _ROUNDING = 1e-13
+_MOST_MERGED = 16
 
 
 @dataclass(frozen=True)
@@ -94,14 +96,20 @@ class Solution:
     def test(self, weights: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """What the model gains over one in which all the rows of weights are zero.
 
-        Returns each feature's extra sum of squares, its degrees of freedom, and the features ×
-        samples difference in fitted values. Where missing values leave a part of the hypothesis
-        open, the rest of it is tested.
+        Returns each feature's extra sum of squares, its degrees of freedom, and the range of the
+        difference in its samples' fitted values. Where missing values leave a part of the
+        hypothesis open, the rest of it is tested.
         """
         rows, rank = self.whitened(weights)
         scores = np.einsum("...qk,...k->...q", rows, self.scaled)
-        gained = np.einsum("...qk,...q->...k", rows @ self.inverse, scores) @ self.model.T
-        return np.sum(scores**2, axis=1), np.broadcast_to(rank, len(scores)), gained
+        gained = np.einsum("...qk,...q->...k", rows @ self.inverse, scores)
+        if self.precision.all():
+            # Replicates share their row of the model, and so their fitted value.
+            fitted = np.array(list({row.tobytes(): row for row in self.model}.values())) @ gained.T
+        else:
+            fitted = np.where(self.precision.T > 0, self.model @ gained.T, np.nan)
+        extent = np.fmax.reduce(fitted) - np.fmin.reduce(fitted)
+        return np.sum(scores**2, axis=1), np.broadcast_to(rank, len(scores)), extent
 
     def tested_directions(self, weights: FloatArray) -> FloatArray:
         """Features × rows × samples: orthonormal directions in the weighted values, for `test`.
@@ -149,18 +157,22 @@ def solve(
     projector = np.linalg.pinv(weighted, rtol=RANK_TOLERANCE)
     open_to_all = np.eye(terms) - projector @ weighted
     rank = terms - round(np.trace(open_to_all))
+    common, to_coefficients = (projector @ projector.T)[None], (projector * np.sqrt(shared)).T
     step = max(1, CELLS_AT_ONCE // max(samples, terms**2))
     for start in range(0, len(values), step):
         rows = slice(start, start + step)
         block = values[rows]
-        missing = np.isnan(block)
+        # A row's sum of squares is NaN if any of its values is.
+        total = np.einsum("ij,ij->i", block, block)
+        complete = not np.isnan(total).any()
         own = None if weights is None or weights.ndim == 1 else weights[rows]
-        if own is None and not missing.any() and (ridge is None or not ridge[rows].any()):
-            precision, inverse = shared[None], (projector @ projector.T)[None]
+        if own is None and complete and (ridge is None or not ridge[rows].any()):
+            precision, inverse = shared[None], common
             unknown = None if rank == terms else open_to_all[None]
-            scaled = block @ (projector * np.sqrt(shared)).T
+            scaled = block @ to_coefficients
             df = np.full(len(block), float(np.count_nonzero(shared) - rank))
         else:
+            missing = np.isnan(block)
             precision = np.where(missing, 0.0, shared if own is None else own)
             block = np.where(precision > 0, block, 0.0)
             alike = own is None and ridge is None
@@ -171,16 +183,38 @@ def solve(
             scaled = np.einsum("ijk,ik->ij", inverse, (precision * block) @ model)
             lost = 0 if unknown is None else np.trace(unknown, axis1=1, axis2=2).round()
             df = (precision > 0).sum(axis=1) - float(terms) + lost
-        residuals = block - scaled @ model.T
-        if weights is not None or len(precision) > 1 or missing.any():
+        residuals = scaled @ model.T
+        np.subtract(block, residuals, out=residuals)
+        if weights is not None or not complete:
             root = precision if weights is None else np.sqrt(precision)
             residuals, block = residuals * root, block * root
+            total = np.einsum("ij,ij->i", block, block)
         squares = np.einsum("ij,ij->i", residuals, residuals)
         # A perfect fit leaves rounding error, which must not pass for a tiny variance.
-        squares[squares <= _ROUNDING**2 * np.einsum("ij,ij->i", block, block)] = 0
+        squares[squares <= _ROUNDING**2 * total] = 0
         yield Solution(
             rows, model, lengths, scaled, inverse, unknown, precision, residuals, squares, df
         )
+
+
+def merged(solutions: Iterable[Solution]) -> Iterator[Solution]:
+    """Fewer and larger blocks, for a caller that needs no residuals.
+
+    Neighbours become one where they share their geometry, as complete and unweighted blocks do.
+    """
+
+    def geometry(fitted: Solution) -> object:
+        is_shared = len(fitted.inverse) == len(fitted.precision) == 1
+        return (fitted.inverse.tobytes(), fitted.precision.tobytes()) if is_shared else fitted.rows
+
+    for _, run in groupby(solutions, geometry):
+        light = (replace(fitted, residuals=np.empty((0, 0))) for fitted in run)
+        while alike := list(islice(light, _MOST_MERGED)):
+            stacked = {
+                name: np.concatenate([getattr(fitted, name) for fitted in alike])
+                for name in ("scaled", "squares", "df")
+            }
+            yield replace(alike[0], rows=slice(alike[0].rows.start, alike[-1].rows.stop), **stacked)
 
 
 def unweighted(model: FloatArray) -> Solution:

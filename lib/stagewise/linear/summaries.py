@@ -7,7 +7,7 @@ import numpy as np
 
 from stagewise.arrays import FloatArray, has_missing, row_blocks
 from stagewise.design import Design
-from stagewise.linear.solver import Solution
+from stagewise.linear.solver import Solution, merged
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def summaries_of(
     effect, unscaled_se = np.empty((2, len(values), len(hypotheses)))
     variance, df = np.empty((2, len(values)))
     test_df = np.empty((len(values), len(tests)))
-    for fitted in solutions:
+    for fitted in merged(solutions):
         rows = fitted.rows
         variance[rows], df[rows] = fitted.variance, fitted.df
         effect[rows], unscaled_se[rows] = fitted.estimate(leading_rows)
@@ -92,11 +92,11 @@ def summaries_of(
 
     level_of_sample = np.array(design.levels.names, dtype=object)[design.groups]
     members = np.column_stack([level_of_sample == h.level for h in hypotheses]).astype(float)
-    if weights is None and not has_missing(values):
+    mean = values.mean(axis=1)
+    if weights is None and not has_missing(mean):
         group_size = np.broadcast_to(members.sum(axis=0), effect.shape)
-        mean = values.mean(axis=1)
     else:
-        group_size, mean = np.empty(effect.shape), np.empty(len(values))
+        group_size = np.empty(effect.shape)
         precision = np.broadcast_to(1.0 if weights is None else weights, values.shape)
         for rows in row_blocks(values):
             observed = ~np.isnan(values[rows])
@@ -110,9 +110,8 @@ def summaries_of(
 
 def _f_test(fitted: Solution, weights: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """An F test's effect, unscaled standard error and numerator df, as `Summaries` holds them."""
-    squares, rank, gained = fitted.test(weights)
-    seen = gained if fitted.precision.all() else np.where(fitted.precision > 0, gained, np.nan)
+    squares, rank, extent = fitted.test(weights)
     rank = np.where(rank > 0, rank, np.nan)
-    effect = np.where(rank > 0, np.fmax.reduce(seen, axis=1) - np.fmin.reduce(seen, axis=1), np.nan)
+    effect = np.where(rank > 0, extent, np.nan)
     root = np.sqrt(squares / rank)
     return effect, np.divide(effect, root, out=np.ones_like(root), where=effect * root != 0), rank

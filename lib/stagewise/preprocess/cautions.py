@@ -74,7 +74,7 @@ def offset_notes(study: Study) -> tuple[Note, ...]:
     if min(values.shape) < 2:
         return ()
     departures = values - np.nanmean(values, axis=1, keepdims=True)
-    offsets = np.nanmedian(departures, axis=0)
+    offsets = (np.nanmedian if has_missing(values) else np.median)(departures, axis=0)
     noise = np.median(np.nanstd(departures - offsets, axis=1, ddof=1))
     if offsets.std(ddof=1) <= _OFFSET_IN_SDS * noise:
         return ()

@@ -48,7 +48,7 @@ def recognise_scale(study: Study) -> Recognition:
     if bottom >= 0 and _bounded(values, top, model):
         return Recognition("fraction", f"{extent}, and their noise shrinks towards both ends")
     if not evidence.on_linear_scale(values, model) and not (whole and _small_counts(values, model)):
-        too_large = np.quantile(values[values > 0], 0.9) > LARGEST_LOG
+        too_large = highest > LARGEST_LOG and np.quantile(values[values > 0], 0.9) > LARGEST_LOG
         why = ", which is too large for logarithms, but larger ones are no noisier"
         return Recognition("log", extent + why * bool(too_large), doubtful=bool(too_large))
 

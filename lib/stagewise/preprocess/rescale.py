@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import FloatArray, IntArray
 from stagewise.linear.tails import f_p_value, t_log_tail
 from stagewise.preprocess.scores import Residuals, Scores
 from stagewise.preprocess.spread import Clustered
@@ -38,7 +38,6 @@ def rescale(clustered: Clustered) -> Scores:
     if (moderation := clustered.moderation) is not None:
         ratio = np.sqrt(moderation.variance) / scale
         df = moderation.statistic_df
-        margin = summaries.lfc / scale[:, None] / summaries.unscaled_se
         for at, columns in enumerate(np.split(np.arange(z.shape[1]), df.shape[1])):
             # A few heavy-tailed members, as gaps make, would widen their whole cluster's null.
             stratum = clusters.label + len(clusters.variance) * np.floor(_DF_BANDS / df[:, at])
@@ -47,7 +46,8 @@ def rescale(clustered: Clustered) -> Scores:
                 calibrate = partial(calibrated_score, ratio=ratio[members], df=df[members, at])
                 cells = np.ix_(members, columns)
                 if summaries.lfc:
-                    score[cells] = _beyond_threshold(z[cells], margin[cells], calibrate)
+                    margin = summaries.lfc / scale[members, None] / summaries.unscaled_se[cells]
+                    score[cells] = _beyond_threshold(z[cells], margin, calibrate)
                 else:
                     score[cells] = calibrate(z[cells])
         if tests and summaries.test_df is not None:
@@ -89,15 +89,32 @@ def calibrated_score(z: FloatArray, ratio: FloatArray, df: FloatArray) -> FloatA
     Given its own variance, an unchanged feature's Z is `ratio` (its moderated SD over the
     cluster's) times t on `df` degrees of freedom. The cluster's null is the average of these.
     """
-    cells = np.floor(np.log(ratio) / _SD_STEP) + 1j * np.floor(np.log(df) / _DF_STEP)
-    _, cell, members = np.unique(cells, return_inverse=True, return_counts=True)
+    cell = _cells(np.log(ratio) / _SD_STEP, np.log(np.minimum(df, 1e12)) / _DF_STEP)
+    members = np.bincount(cell)
     cell_ratio = np.sqrt(np.bincount(cell, ratio**2) / members)
     cell_df = members / np.bincount(cell, 1 / df)
 
     unit = cell_ratio.min()
-    position = np.arcsinh(np.abs(z) / unit)
-    grid = np.arange(0, np.nanmax(position, initial=0.0) + 2 * _GRID_STEP, _GRID_STEP)
+    furthest = np.arcsinh(np.nanmax(np.abs(z), initial=0.0) / unit)
+    grid = np.arange(0, furthest + 2 * _GRID_STEP, _GRID_STEP)
     tails = t_log_tail(unit * np.sinh(grid)[:, None] / cell_ratio, cell_df)
-    log_tail = special.logsumexp(tails, axis=1, b=members / len(ratio))
+    log_tail = _log_mean(tails, members / len(ratio))
     tabulated = np.maximum(-special.ndtri_exp(log_tail), 0)
     return np.sign(z) * np.interp(np.abs(z), unit * np.sinh(grid), tabulated)
+
+
+def _cells(first: FloatArray, second: FloatArray) -> IntArray:
+    """Number the occupied unit squares of a plane in order, without sorting the points."""
+    row, column = (
+        np.floor(np.where(np.isfinite(x), x, 0)).astype(np.intp) for x in (first, second)
+    )
+    square = (row - row.min()) * (np.ptp(column) + 1) + column - column.min()
+    return np.cumsum(np.bincount(square) > 0)[square] - 1
+
+
+def _log_mean(logs: FloatArray, shares: FloatArray) -> FloatArray:
+    """Each row's log of a weighted mean (Blanchard et al. 2021). On small arrays SciPy is slow."""
+    top = logs.max(axis=1, keepdims=True)
+    terms, is_top = shares * np.exp(logs - top), logs == top
+    leading, rest = (terms * is_top).sum(axis=1), (terms * ~is_top).sum(axis=1)
+    return np.log1p(rest / leading) + np.log(leading) + top[:, 0]

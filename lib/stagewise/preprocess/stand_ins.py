@@ -39,7 +39,9 @@ def find_stand_in(values: FloatArray, model: FloatArray) -> StandIn | None:
     found = []
     for index in sorted(suspects):
         around = np.delete(ties[max(index - 2, 0) : index + 3], min(index, 2))
-        if ties[index] >= _FEWEST_CELLS * np.median(around):
+        # A few equal values amid the others come from rounding.
+        amid = min(ties[:index].sum(), ties[index + 1 :].sum()) > evidence.strays(ties.sum())
+        if ties[index] >= max(_FEWEST_CELLS * np.median(around), _MANY_CELLS * amid):
             value = float(distinct[index])
             found.append(StandIn(value, _distance(sample, value, model)))
     furthest = max(found, key=lambda suspect: suspect.distance, default=None)
@@ -55,8 +57,9 @@ def _distance(values: FloatArray, suspect: float, model: FloatArray) -> float:
     bottom, top = evidence.extent(rest)
     # Rounding gives a few equal values by chance, and a shallow sample gives many.
     common = spike.sum() >= _MANY_CELLS and spike.any(axis=0).sum() > 1
-    low = suspect <= np.nanquantile(rest, 0.05)
-    if bottom < suspect < top and not (common and (low or suspect == 0)):
+    inside = bottom < suspect < top
+    low = (common or not inside) and suspect <= np.nanquantile(rest, 0.05)
+    if inside and not (common and (low or suspect == 0)):
         return 0.0
     if evidence.on_linear_scale(rest, model):
         if suspect == 0 or bottom < 0 or not low:

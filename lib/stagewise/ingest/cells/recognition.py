@@ -42,7 +42,11 @@ def check_values(study: Study, file: str, options: Mapping[str, Any]) -> tuple[N
     if size < _FEWEST_CELLS or features < _FEWEST_FEATURES or options.get("pseudobulk"):
         return ()
     values = study.values[:: max(study.values.size // _MOST_VALUES, 1)]
-    if (values == 0).mean() < 0.2 or (values < 0).any() or not (values > 0).any():
+    if (
+        np.count_nonzero(values == 0) < 0.2 * values.size
+        or (values < 0).any()
+        or not (values > 0).any()
+    ):
         return ()
     positive, detected = values[values > 0], (values > 0).mean(axis=1)
     named = has_barcodes(study.samples)

@@ -20,13 +20,14 @@ _SUMMARY_ROWS = {
 }
 _TOTALS = {"total", "totals", "sum", "grand total", "total:"}
 _MONTH = r"(?i:jan|feb|mar|mär|mrz|apr|sept?|oct|okt|nov|dec|dez)\.?"
+# The look at the first letter spares most names the rest of the search.
 _DATE = re.compile(
-    rf"\n(\d\d?(?:-|\. ?| ){_MONTH}(?:[- ]\d{{2,4}})?|{_MONTH}[- ]\d\d"
+    rf"\n(?=(?i:[\djfmasond]))(\d\d?(?:-|\. ?| ){_MONTH}(?:[- ]\d{{2,4}})?|{_MONTH}[- ]\d\d"
     r"|\d{4}-\d\d-\d\d(?:[ T]00:00:00)?|\d\d?[./]\d\d?[./](?:19|20)\d\d|\d\d?/\d\d?/\d\d"
     r"|\d\.\d\dE\+\d\d)(?=\n)"
 )
 # A date shown as a number of days since 1900, for the years 2000 to 2036.
-_DAY_NUMBER = re.compile(r"\n(3[6-9]\d{3}|4\d{4})(?=\n)")
+_DAY_NUMBER = re.compile(r"\n(?=[34])(3[6-9]\d{3}|4\d{4})(?=\n)")
 
 
 def without_non_features(study: Study, lines: IntArray) -> Study:
