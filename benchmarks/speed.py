@@ -19,7 +19,7 @@ from timing import STAGEWISE, best_time, command_cost, compare, r_output
 
 HERE = Path(__file__).resolve().parent
 RELEASE = "7ba8251"
-FITS = ("ingest", "prepare", "cluster/zcut", "rescale/zcut", "fit/zcut")
+FITS = ("ingest", "prepare", *(f"{step}/zcut/together" for step in ("cluster", "rescale", "fit")))
 
 
 def timed(command: Sequence[object]) -> tuple[float, float]:
@@ -98,8 +98,14 @@ def colon(arguments: argparse.Namespace, folder: Path) -> None:
         0.8,
         arguments.repeats,
     )
-    ours = best_time(lambda: stagewise.analyze(matrix, groups))
-    limma = float(r_output("limma.R", *files, folder, "fit"))
+    pairs = [
+        (
+            best_time(lambda: stagewise.analyze(matrix, groups)),
+            float(r_output("limma.R", *files, folder, "fit")),
+        )
+        for _ in range(arguments.repeats)
+    ]
+    ours, limma = map(min, zip(*pairs, strict=True))
     compare("analyze", ours, "lmFit and eBayes", limma, "ours/peer at most 0.7")
 
     logs = {step: folder / "out0" / "logs" / f"{step}.log" for step in FITS}

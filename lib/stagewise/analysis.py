@@ -186,6 +186,6 @@ def _long_table(
 ) -> pd.DataFrame:
     parts = [contrast_table(study.features, fit, k, d) for k, d in enumerate(decisions)]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    level = np.array(levels, dtype=object)[np.arange(len(levels)).repeat(len(fit.effect))]
+    level = np.broadcast_to(np.array(levels, dtype=object), fit.effect.shape).flatten("F")
     columns = {"feature": columns["feature"], "level": level} | columns
     return pd.DataFrame(columns | {"call": columns["call"].astype(np.int64)}, copy=False)

@@ -11,7 +11,7 @@ from stagewise.linear.memory import remembering
 from stagewise.messages import Note
 from stagewise.threshold.adjust import ADJUSTMENTS, benjamini_hochberg, q_values
 from stagewise.threshold.cutoffs import make_calls, usable_rule
-from stagewise.threshold.evidence import Family, families, is_pooled
+from stagewise.threshold.evidence import Family, families, family_of, is_pooled
 from stagewise.threshold.pi0 import null_share
 from stagewise.threshold.rule import Rule
 from stagewise.threshold.spade import CLIPPED, alternative_moments, spade
@@ -38,7 +38,7 @@ class Decision:
 @remembering()
 def decide(fit: Fit, contrast: int, rule: Rule, method: str = "The method") -> Decision:
     """Apply `rule` to one column of the fit. The notes speak of it as `method`."""
-    family, place = families(fit, rule)[contrast]
+    family, place = family_of(fit, rule, contrast)
     kind = usable_rule(fit, rule.rule)
     call, description = make_calls(fit, contrast, family, place)
     if kind == "fdr" and family.adjusts_p_values and rule.adjustment != "bh":

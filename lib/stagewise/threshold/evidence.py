@@ -94,18 +94,23 @@ def is_pooled(fit: Fit, rule: Rule) -> bool:
 
 def families(fit: Fit, rule: Rule) -> list[tuple[Family, slice]]:
     """For each contrast, its family and its place among that family's tests."""
-    features, contrasts = fit.effect.shape
-
-    def family(columns: slice) -> Family:
-        evidence = (fit.p_value, fit.null_probability, fit.q_value)
-        p, null, q = (None if x is None else x[:, columns].ravel("F") for x in evidence)
-        if not rule.min_effect:
-            return Family(rule, p, null, q)
-        return Family(
-            rule, p, null, q, np.abs(fit.effect[:, columns].ravel("F")) >= rule.min_effect
-        )
-
+    contrasts = range(fit.effect.shape[1])
     if is_pooled(fit, rule):
-        whole = family(slice(None))
-        return [(whole, slice(k * features, (k + 1) * features)) for k in range(contrasts)]
-    return [(family(slice(k, k + 1)), slice(None)) for k in range(contrasts)]
+        whole, features = _family(fit, rule, slice(None)), len(fit.effect)
+        return [(whole, slice(k * features, (k + 1) * features)) for k in contrasts]
+    return [family_of(fit, rule, k) for k in contrasts]
+
+
+def family_of(fit: Fit, rule: Rule, contrast: int) -> tuple[Family, slice]:
+    """One of `families`, without the cost of the others."""
+    if is_pooled(fit, rule):
+        return families(fit, rule)[contrast]
+    return _family(fit, rule, slice(contrast, contrast + 1 or None)), slice(None)
+
+
+def _family(fit: Fit, rule: Rule, columns: slice) -> Family:
+    evidence = (fit.p_value, fit.null_probability, fit.q_value)
+    p, null, q = (None if x is None else x[:, columns].ravel("F") for x in evidence)
+    if not rule.min_effect:
+        return Family(rule, p, null, q)
+    return Family(rule, p, null, q, np.abs(fit.effect[:, columns].ravel("F")) >= rule.min_effect)

@@ -58,7 +58,8 @@ class Variable:
     def members(self, value: str) -> list[bool]:
         """Whether each sample has this level or amount."""
         if self.source.numbers is None:
-            return [cell == self.level(value) for cell in self.source.cells]
+            level = self.level(value)
+            return [cell == level for cell in self.source.cells]
         return list(self.source.numbers == self._amount(value))
 
     def _amount(self, value: str) -> float:
