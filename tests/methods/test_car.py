@@ -125,6 +125,14 @@ def test_noise_that_neighbours_share_misleads_only_the_published_prior():
     assert any(note.warning and "nearly every feature" in note.text for note in misled.notes)
 
 
+@pytest.mark.parametrize(("spread", "warns"), [(1, False), (5, True)])
+def test_scott_berger_warns_when_it_takes_widespread_change_for_noise(spread, warns):
+    z = spread * np.random.default_rng(0).standard_normal((1000, 1))
+    options = default_options("scott_berger", other_alphas=[])
+    fit = get_method("scott_berger").fit(with_scores(z), options, 1, 1)
+    assert any(note.warning and "far too short" in note.text for note in fit.notes) == warns
+
+
 def test_disagreement_is_flagged_in_the_table_and_as_a_warning(monkeypatch):
     monkeypatch.setattr("stagewise.fit.car.combine.LARGEST_R_HAT", 0.5)
     with warnings.catch_warnings(record=True) as caught:

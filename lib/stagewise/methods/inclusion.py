@@ -18,7 +18,7 @@ from stagewise.study import Study
 
 Row = dict[str, Any]
 
-_MOST_CHANGED = 0.75
+_MOST_CHANGED, _MOST_NOISE = 0.75, 2.0
 
 
 @dataclass(frozen=True)
@@ -141,6 +141,13 @@ def _cautions(
             f'{method} takes nearly every feature in "{level}" to have changed. Noise that '
             "features share does this too, and the list is then far too long. Compare it with "
             "moderated_t and with the shuffle check.",
+            warning=True,
+        )
+    if (noise := posterior.draws[..., 1].mean()) > _MOST_NOISE * max(least_noise, 1):
+        yield Note(
+            f'{method} takes the noise variance of "{level}" to be {noise:.3g}, where unchanged '
+            "z-scores have 1. It does so when most features change, and the list is then far too "
+            "short. Compare it with moderated_t.",
             warning=True,
         )
     if least_noise == 0 and np.mean(z == 0) > 0.01:
