@@ -70,6 +70,7 @@ rule shuffle_check:
         methods=list(PLAN.methods),
         contrasts=literal([hypothesis.name for hypothesis in PLAN.design.hypotheses]),
         batches=len(SHUFFLE.batches),
+        shuffled="data" if PLAN.design.formula else "labels",
         caveats=literal(SHUFFLE.caveats),
         skipped=literal(SHUFFLE.skipped),
         fdr=config["threshold"]["fdr"],

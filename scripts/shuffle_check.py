@@ -15,14 +15,12 @@ with job() as snakemake:
             continue
         real = [np.count_nonzero(load(np.ndarray, f, part="call")) for f in files[f"{name}_real"]]
         batches = [load(ShuffledCalls, f) for f in files[f"{name}_shuffled"]]
-        bundles = [
-            batches[at : at + params.batches] for at in range(0, len(batches), params.batches)
-        ]
-        calls = ShuffledCalls.side_by_side([ShuffledCalls.joined(each) for each in bundles])
+        calls = ShuffledCalls.of_bundles(batches, params.batches)
         outcomes[name] = Tally(
             params.contrasts, np.array(real), calls.at(params.fdr), calls.refusals
         )
-    check = judge(outcomes, max(params.max_share, params.fdr), params.shuffles, params.caveats)
+    most = max(params.max_share, params.fdr)
+    check = judge(outcomes, most, params.shuffles, params.caveats, params.shuffled)
     log_notes(check.notes)
     save(check, snakemake.output.verdicts)
     write_table(check.table, snakemake.output.table)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from stagewise.shuffle.judge import Tally, judge
+from stagewise.shuffle.refit import ShuffledCalls
 
 
 def judged(real, shuffled, refusals=()):
@@ -55,3 +56,19 @@ def test_a_method_that_fits_no_shuffle_is_left_out():
     check = judged(9, [], ("No variance.",))
     assert "could fit no shuffle (No variance)" in check.sentences["m"]
     assert len(check.table["method"]) == 0
+
+
+def test_bundles_stand_side_by_side_with_the_shuffles_that_all_could_fit():
+    def batch(*counts, refusals=()):
+        return ShuffledCalls((0.05,), tuple(np.array([row]) for row in counts), refusals)
+
+    batches = [batch([1, 2], [3, 4]), batch([5, 6]), batch([7], refusals=("no",)), batch([8])]
+    calls = ShuffledCalls.of_bundles(batches, 2)
+    assert (calls.at(0.05).tolist(), calls.refusals) == ([[1, 2, 7], [3, 4, 8]], ("no",))
+
+
+def test_rotated_data_are_not_called_shuffled_labels():
+    for calls in (0, 50):
+        tally = Tally(("slope",), np.array([60]), np.full((9, 1), calls))
+        sentence = judge({"zcut": tally}, 0.05, 9, shuffled="data").sentences["zcut"]
+        assert "the real data" in sentence and "labels" not in sentence

@@ -37,12 +37,17 @@ class Tally:
 
 
 def judge(
-    outcomes: Mapping[str, Tally | str], max_share: float, wanted: int, caveats: Sequence[str] = ()
+    outcomes: Mapping[str, Tally | str],
+    max_share: float,
+    wanted: int,
+    caveats: Sequence[str] = (),
+    shuffled: str = "labels",
 ) -> ShuffleCheck:
     """Judge each method by its tally; text in place of one says why it was not checked.
 
     A contrast is flagged when the median shuffle makes more calls than `max_share` of the real
-    ones. With under five shuffles all of them must, and nothing is cleared.
+    ones. With under five shuffles all of them must, and nothing is cleared. The sentences call what
+    was `shuffled` by that word.
     """
     parts: list[Table] = []
     sentences, flagged, notes = {}, [], []
@@ -55,7 +60,7 @@ def judge(
             continue
         flags = _flags(tally, max_share)
         parts.append(_rows(name, tally, flags))
-        sentences[name] = _sentence(name, parts[-1])
+        sentences[name] = _sentence(name, parts[-1], shuffled)
         if flags.any():
             flagged.append(name)
         if flags.any() or len(tally.shuffled) < _ENOUGH_TO_CLEAR:
@@ -89,16 +94,16 @@ def _rows(name: str, tally: Tally, flags: BoolArray) -> Table:
     return dict(zip(_COLUMNS, columns, strict=True))
 
 
-def _sentence(name: str, rows: Table) -> str:
+def _sentence(name: str, rows: Table, shuffled: str) -> str:
     real, median, shuffles = rows["real_calls"], rows["shuffled_median"], rows["shuffles"][0]
     if rows["flagged"].any():
         worst = np.argmax(rows["flagged"] * median / np.maximum(real, 0.5))
         where = f" in {rows['contrast'][worst]}" if len(real) > 1 else ""
         upshot = "many of its calls may be false" if real[worst] else "it makes calls from noise"
         return (
-            f"{name} fails the shuffle check: with the labels shuffled it still makes a median of "
-            f"{_calls(median[worst])}{where}, against {real[worst]:,} with the real labels, so "
-            f"{upshot}."
+            f"{name} fails the shuffle check: with the {shuffled} shuffled it still makes a "
+            f"median of {_calls(median[worst])}{where}, against {real[worst]:,} with the real "
+            f"{shuffled}, so {upshot}."
         )
     if shuffles < _ENOUGH_TO_CLEAR:
         return (
@@ -108,13 +113,13 @@ def _sentence(name: str, rows: Table) -> str:
     each = " in each contrast" if len(real) > 1 else ""
     found = f"at most {_calls(median.max())}" if median.any() else "0 calls"
     text = (
-        f"{name} passes the shuffle check: over {shuffles} shuffles of the labels it makes a "
-        f"median of {found}{each}, against {_listed(real)} with the real labels"
+        f"{name} passes the shuffle check: over {shuffles} shuffles of the {shuffled} it makes a "
+        f"median of {found}{each}, against {_listed(real)} with the real {shuffled}"
     )
     weak = (real > 0) & (real <= rows["shuffled_90th_percentile"])
     if weak.any():
         where = f" in {rows['contrast'][np.argmax(weak)]}" if len(real) > 1 else ""
-        text += f"; but one shuffle in ten makes as many as the real labels{where}"
+        text += f"; but one shuffle in ten makes as many as the real {shuffled}{where}"
     return text + "."
 
 

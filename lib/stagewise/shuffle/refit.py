@@ -36,8 +36,10 @@ class ShuffledCalls:
         return cls(batches[0].fdrs, counts, refusals)
 
     @classmethod
-    def side_by_side(cls, each: Sequence["ShuffledCalls"]) -> "ShuffledCalls":
-        """Those of several bundles of contrasts as one, with as many shuffles as all could fit."""
+    def of_bundles(cls, batches: Sequence["ShuffledCalls"], per_bundle: int) -> "ShuffledCalls":
+        """Each bundle's batches in turn, as one. It has as many shuffles as all could fit."""
+        starts = range(0, len(batches), per_bundle)
+        each = [cls.joined(batches[start : start + per_bundle]) for start in starts]
         counts = tuple(map(np.hstack, zip(*(calls.counts for calls in each), strict=False)))
         return cls(each[0].fdrs, counts, max((calls.refusals for calls in each), key=len))
 
