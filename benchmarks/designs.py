@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 
 import stagewise
+from stagewise.config.resolve import default_options
+from stagewise.ingest.frames import study_from_frames
 from stagewise.locations import EXAMPLE
+from stagewise.methods import get_method
 from timing import best_time, compare
 
 RUNS, FEATURES, CHANGED = 100, 3000, 150
@@ -20,9 +23,15 @@ def cost_of_contrasts() -> None:
     sheet = pd.DataFrame({"group": rng.permutation(list("ABCDE") * 21)[:104]}, names)
     ten = {f"{b}_{a}": f"{b} - {a}" for a, b in combinations("ABCDE", 2)}
     for method in ("moderated_t", "zcut"):
-        run = partial(stagewise.analyze, matrix, samples=sheet, method=method)
-        times = [best_time(partial(run, contrasts=asked)) for asked in (ten, {"B_A": "B - A"})]
-        compare(f"{method}, ten contrasts", times[0], "one", times[1], "at most 1.5")
+        fit, options = get_method(method).fit, default_options(method)
+        whole, alone = [], []
+        for asked in (ten, {"B_A": "B - A"}):
+            given = {"samples": sheet, "config": {"design": {"contrasts": asked}}}
+            whole.append(best_time(partial(stagewise.analyze, matrix, method=method, **given), 7))
+            study = study_from_frames(matrix, None, **given)
+            alone.append(best_time(partial(fit, study, options, 1, 1), 7))
+        for what, times in (("analyze", whole), ("the fit", alone)):
+            compare(f"{method}, {what}, ten contrasts", times[0], "one", times[1], "at most 1.5")
 
 
 def interaction_beside_main_effects(size: int) -> None:

@@ -54,7 +54,8 @@ def test_an_analysis_asks_for_the_time_and_memory_of_all_steps(profile, tmp_path
     # Each step asks for its base and, rounded up, one more for its small input. Three go alone.
     prepare, calls, zcut = 6 + 6, 6 + 6, 6 + 6 + 11
     assert sorted(minutes for _, minutes in asked) == [6, 6, 6, prepare, calls, zcut]
-    assert sorted(megabytes // 500 for megabytes, _ in asked) == [1, 1, 1, 1, 2, 2]
+    # Two steps run at once in the groups `study` and `calls`, and `ingest` starts from 1,000 MB.
+    assert sorted(megabytes // 500 for megabytes, _ in asked) == [1, 1, 1, 2, 2, 2]
 
 
 @BOTH

@@ -113,7 +113,7 @@ def _cells(first: FloatArray, second: FloatArray) -> IntArray:
 
 
 def _log_mean(logs: FloatArray, shares: FloatArray) -> FloatArray:
-    """Each row's log of a weighted mean (Blanchard et al. 2021). On small arrays SciPy is slow."""
+    """Each row's log of a weighted mean, as logsumexp gives it; on small arrays that is slow."""
     top = logs.max(axis=1, keepdims=True)
     terms, is_top = shares * np.exp(logs - top), logs == top
     leading, rest = (terms * is_top).sum(axis=1), (terms * ~is_top).sum(axis=1)
