@@ -13,6 +13,7 @@ from stagewise.fit.result import Fit
 from stagewise.ingest.frame_source import FrameSource, is_anndata
 from stagewise.ingest.frames import frame_sheet
 from stagewise.ingest.lists import GeneSet, GivenSets, as_gene_sets, read_names
+from stagewise.linear.memory import remembering
 from stagewise.messages import InputError
 from stagewise.methods import get_method
 from stagewise.methods.admission import admission_notes, data_problems, plan_problems
@@ -124,6 +125,7 @@ def analyze(
     return result
 
 
+@remembering()
 def _analysed(
     study: Study,
     settings: Mapping[str, Any],

@@ -90,3 +90,20 @@ def test_blocks_with_and_without_gaps_give_what_each_feature_gives_alone(monkeyp
         np.testing.assert_allclose(getattr(whole, name), expected, rtol=1e-10)
     means = np.nanmean(values.reshape(70, 3, 3), axis=2)
     np.testing.assert_allclose(whole.effect[:, 2], np.ptp(means, axis=1), rtol=1e-10)
+
+
+def test_a_kept_fit_serves_only_its_own_values_and_model():
+    rng, studies = np.random.default_rng(6), []
+    for values in rng.standard_normal((2, 40, 6)):
+        values.flags.writeable = False
+        studies += [
+            Study.from_arrays(values, groups) for groups in np.array([[0, 1] * 3, [0, 0, 1] * 2])
+        ]
+    fresh = [summarise(study.values, study.design).effect for study in studies]
+    with remembering():
+        for study, expected in [*zip(studies, fresh, strict=True)] * 2:
+            np.testing.assert_array_equal(summarise(study.values, study.design).effect, expected)
+        changing = studies[0].values.copy()
+        summarise(changing, studies[0].design)
+        changing *= 2
+        np.testing.assert_allclose(summarise(changing, studies[0].design).effect, 2 * fresh[0])

@@ -44,7 +44,7 @@ def study_from_frames(
     settings = config or {}
     sheet, options = frame_sheet(matrix, groups, baseline, levels, covariates, samples, settings)
     study = study_of(matrix, sheet, options, features, settings.get("input", {}))
-    return replace(study, values=np.require(study.values, requirements=["OWNDATA", "WRITEABLE"]))
+    return replace(study, values=study.values.copy())
 
 
 def frame_sheet(
@@ -188,10 +188,8 @@ def _values(
     if all(kind.kind in "fiub" for kind in chosen.dtypes):
         plain = all(isinstance(kind, np.dtype) for kind in chosen.dtypes)
         numbers = chosen.to_numpy() if plain else chosen.to_numpy(float, na_value=np.nan)
-        values = np.ascontiguousarray(numbers, dtype=float)
-        if values is numbers:
-            values = values.view()
-            values.flags.writeable = False
+        values = np.ascontiguousarray(numbers, dtype=float).view()
+        values.flags.writeable = False
     else:
         written = [ids, *(texts(chosen.iloc[:, at]) for at in range(len(columns)))]
         grid = ColumnGrid("matrix", ["", *names], [np.array(t, dtype=object) for t in written])

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stagewise.arrays import FloatArray
-from stagewise.linear.solver import solve
+from stagewise.arrays import FloatArray, has_missing
+from stagewise.linear.memory import recalled
+from stagewise.linear.solver import Solution, merged, solve
 from stagewise.linear.summaries import Summaries as Summaries
 from stagewise.linear.summaries import summaries_of
 from stagewise.study import Design, Study
@@ -36,7 +37,9 @@ def summarise(
         from stagewise.linear.mixed.summaries import summarise_subjects
 
         return summarise_subjects(values, design, weights, trend)
-    return summaries_of(solve(values, design.model_matrix(), weights), values, design, weights)
+    model = design.model_matrix()
+    solutions = _kept_solutions(values, model) if weights is None else None
+    return summaries_of(solutions or solve(values, model, weights), values, design, weights)
 
 
 def summarise_study(study: Study, trend: bool = False) -> Summaries:
@@ -63,3 +66,15 @@ def least_squares(
         )
         unscaled_se[rows] = fitted.estimate(np.eye(model.shape[1]))[1]
     return LeastSquares(coefficients, unscaled_se, variance, df)
+
+
+def _kept_solutions(values: FloatArray, model: FloatArray) -> list[Solution] | None:
+    """The fit of complete, read-only values, which is small enough for `remembering`; else None."""
+
+    def work_out() -> tuple[tuple[FloatArray, list[Solution] | None], int]:
+        solutions = None if has_missing(values) else list(merged(solve(values, model)))
+        # While the values are kept too, no other array can get their id.
+        return (values, solutions), len(values) * (model.shape[1] + 2) * values.itemsize
+
+    call = solve, id(values), model.tobytes()
+    return None if values.flags.writeable else recalled(call, work_out)[1]

@@ -2,10 +2,10 @@
 
 They depend on the weights and the model but not on the values, so a search for a shifted bulk, or
 a series of rotations, asks for the same ones many times. The order of a list of p-values is
-remembered in the same way.
+remembered in the same way, and so is a fit that the courses need again.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
@@ -35,21 +35,28 @@ def remembered(function: _Function) -> _Function:
 
     @wraps(function)
     def recall(*arguments: Any) -> Any:
-        known = _KNOWN.get()
-        if known is None:
+        if _KNOWN.get() is None:
             return function(*arguments)
         given = [np.asarray(argument) for argument in arguments]
-        call = (function, *((array.shape, array.dtype, array.tobytes()) for array in given))
-        if call in known:
-            known[call] = known.pop(call)
-            return known[call][0]
-        results = function(*arguments)
-        arrays = [array for array in results if array is not None]
-        for array in arrays:
-            array.flags.writeable = False
-        known[call] = results, sum(array.nbytes for array in (*given, *arrays))
-        while sum(size for _, size in known.values()) > _MOST_BYTES:
-            del known[next(iter(known))]
-        return results
+
+        def work_out() -> tuple[Any, int]:
+            results = function(*arguments)
+            arrays = [array for array in results if array is not None]
+            for array in arrays:
+                array.flags.writeable = False
+            return results, sum(array.nbytes for array in (*given, *arrays))
+
+        return recalled((function, *((x.shape, x.dtype, x.tobytes()) for x in given)), work_out)
 
     return cast(_Function, recall)
+
+
+def recalled(call: Hashable, work_out: Callable[[], tuple[Any, int]]) -> Any:
+    """The known answer to `call`; or else `work_out` gives it, with its size in bytes."""
+    known = _KNOWN.get()
+    if known is None:
+        return work_out()[0]
+    answer, _ = known[call] = known.pop(call, None) or work_out()
+    while sum(size for _, size in known.values()) > _MOST_BYTES:
+        del known[next(iter(known))]
+    return answer
