@@ -125,7 +125,6 @@ def analyze(
     return result
 
 
-@remembering()
 def _analysed(
     study: Study,
     settings: Mapping[str, Any],
@@ -145,8 +144,10 @@ def _analysed(
         from stagewise.preprocess.mvr.normalise import normalise_study
 
         study = normalise_study(study, normalisation, settings["seed"], threads)
-    fit = chosen.fit(study, options, settings["seed"], threads)
     rule = rule_for(settings["threshold"], chosen.threshold)
+    with remembering():
+        fit = chosen.fit(study, options, settings["seed"], threads)
+        courses = find_courses(chosen, study, fit, options, rule, settings["patterns"]["ordered"])
     decisions = [decide(fit, contrast, rule, method) for contrast in range(fit.effect.shape[1])]
     if settings["patterns"]["exclude"]:
         exclude = [*exclude, *read_names(settings["patterns"]["exclude"])]
@@ -156,7 +157,6 @@ def _analysed(
     by_feature, by_pattern = {}, {}
     if chosen.per_contrast:
         calls = np.column_stack([decision.call for decision in decisions])
-        courses = find_courses(chosen, study, fit, options, rule, settings["patterns"]["ordered"])
         found = pattern_step(chosen, fit, calls, study.features, study.design, exclude, courses)
         unmatched += found.patterns.notes
         by_feature, by_pattern = found.table, found.summary
