@@ -10,6 +10,7 @@ import stagewise as library
 from stagewise.config.resolve import resolve_config
 from stagewise.files.storage import load
 from stagewise.fit.result import Fit
+from stagewise.messages import InputError
 from stagewise.pipeline.bundles import TOGETHER, bundles
 from stagewise.pipeline.plan import plan_analysis
 from support.command import read_result, stagewise, tables_in, write_inputs
@@ -108,6 +109,12 @@ def test_a_named_contrast_of_two_levels_is_their_comparison(study):
     named = library.analyze(counts, sheet["group"], contrasts={"c": "C - A"}, **given).table
     numbers = ["effect", "statistic", "q_value"]
     np.testing.assert_allclose(named[numbers], usual[numbers], rtol=1e-8)
+
+
+@pytest.mark.parametrize("method", ["welch", "interaction"])
+def test_a_method_without_contrasts_refuses_a_named_one(study, method):
+    with pytest.raises(InputError, match=f"{method} cannot take a formula, or contrasts"):
+        plan(study, {"contrasts": LATE}, methods=[method])
 
 
 def test_new_contrasts_leave_the_others_alone_and_give_the_tables_of_a_new_run(study, tmp_path):

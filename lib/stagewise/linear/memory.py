@@ -56,7 +56,7 @@ def recalled(call: Hashable, work_out: Callable[[], tuple[Any, int]]) -> Any:
     known = _KNOWN.get()
     if known is None:
         return work_out()[0]
-    answer, _ = known[call] = known.pop(call, None) or work_out()
+    answer, _ = known[call] = known.pop(call) if call in known else work_out()
     while sum(size for _, size in known.values()) > _MOST_BYTES:
         del known[next(iter(known))]
     return answer

@@ -33,7 +33,8 @@ def design_problems(method: Method, design: Design) -> list[str]:
             return []
         return [f"{method.name} needs the samples' values, but the input holds z-scores."]
     tests = [design.labels[at] for at in design.tests]
-    any_contrast = design.formula or (design.stated and method.per_contrast)
+    named = any(hypothesis.pair is None for hypothesis in design.stated)
+    any_contrast = design.formula or named or (design.stated and method.per_contrast)
     needs = {
         "takes_contrasts": any_contrast and "take a formula, or contrasts of your choice",
         "takes_tests": tests and f"make F tests ({quoted(tests, 3)}), only signed contrasts",

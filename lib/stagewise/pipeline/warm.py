@@ -19,17 +19,9 @@ _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # glibc would hand each array of some megabytes back to the system, and fault in the next afresh.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 _EVERY_JOB = ("numpy", "snakemake.io", "snakemake.logging", "stagewise.pipeline.job")
-_EVERY_ANALYSIS = [
-    "ingest",
-    "prepare",
-    "check_methods",
-    "method_tables",
-    "threshold",
-    "patterns",
-    "provenance",
-]
+_EVERY_ANALYSIS = ("ingest", "prepare", "check_methods", "threshold", "patterns", "provenance")
 _EVERY_REPORT = ("shuffle_batch", "sample_figures", "figures", "report", "workbook")
-_ON_FIRST_USE = ("encodings.cp437", "stagewise.fit.spike_slab.quadrature")
+_ON_FIRST_USE = ("encodings.cp437", "stagewise.fit.spike_slab.quadrature", "stagewise.fit.joining")
 _ON_FIRST_FIGURE = ("matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf")
 
 
