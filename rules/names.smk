@@ -30,9 +30,9 @@ def one_of(names):
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
-def options_of(wildcard, *keys):
-    """Some keys of the config block that a wildcard names, so that no other key reruns the rule."""
-    return lambda wildcards: {key: config[wildcards[wildcard]].get(key) for key in keys}
+def options_of(*keys):
+    """Some keys of the config block of a job's method, so that no other key reruns the rule."""
+    return lambda wildcards: {key: config[wildcards.method].get(key) for key in keys}
 
 
 def checked(method):

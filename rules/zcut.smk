@@ -20,7 +20,7 @@ rule cluster:
         mem_mb=memory(4),
         runtime=minutes(),
     params:
-        options=options_of("method", "clustering", "clusters", "percentiles", "trend"),
+        options=options_of("clustering", "clusters", "percentiles", "trend"),
         questions=bundle_questions(),
         versions=versions("numpy", "scipy"),
     script:
@@ -67,7 +67,7 @@ rule spike_slab:
         mem_mb=memory(8),
         runtime=minutes(1, base=10),
     params:
-        options=options_of("method", "engine", "shared_weight", "sweeps", "burn_in", "prior"),
+        options=options_of("engine", "shared_weight", "sweeps", "burn_in", "prior"),
         seed=lambda wildcards: (
             config["seed"] if config[wildcards.method]["engine"] == "gibbs" else 0
         ),

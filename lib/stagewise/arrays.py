@@ -42,6 +42,25 @@ def missing_per_row(values: FloatArray) -> IntArray:
     return by_rows(lambda block: np.isnan(block).sum(axis=1), values)
 
 
+def observed_means(values: FloatArray) -> FloatArray:
+    """Each row's mean over the values that it has; 0 if it has none."""
+    sums = by_rows(lambda block: block.sum(axis=1, where=~np.isnan(block)), values)
+    return sums / np.maximum(values.shape[1] - missing_per_row(values), 1)
+
+
+def indicators(labels: NDArray[Any]) -> FloatArray:
+    """Entries × their distinct labels in order: 1 where the entry has the label."""
+    return (labels[:, None] == np.unique(labels)).astype(float)
+
+
+def distinct_rows(matrix: NDArray[Any]) -> tuple[IntArray, IntArray]:
+    """The first row of each kind, and each row's place among those. Rows are compared as bytes."""
+    rows = np.ascontiguousarray(matrix)
+    keys = rows.view(f"V{rows.shape[1] * rows.itemsize}")[:, 0]
+    _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
+    return first, kind
+
+
 def quantiles(values: FloatArray, shares: ArrayLike) -> Any:
     """`np.quantile` of a vector without NaN. Up to many thousands of values, a sort is quicker."""
     ascending, place = np.sort(values), np.multiply(shares, len(values) - 1)

@@ -1,5 +1,6 @@
 """The checked study: the one thing that every reader makes and every method takes."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from stagewise.arrays import BoolArray, FloatArray, IntArray, Table, TextArray
 from stagewise.design import Design as Design
 from stagewise.design import Levels as Levels
+from stagewise.hypotheses import Hypothesis
 from stagewise.messages import Note
 
 
@@ -87,6 +89,10 @@ class Study:
     def noting(self, *notes: Note) -> "Study":
         """The same study with more notes."""
         return replace(self, notes=self.notes + notes)
+
+    def asking(self, hypotheses: Iterable[Hypothesis], lfc: float = 0.0) -> "Study":
+        """The same study and model with other hypotheses, and their threshold on the effect."""
+        return replace(self, design=replace(self.design, stated=tuple(hypotheses), lfc=lfc))
 
     def unasked(self) -> "Study":
         """The same study without its hypotheses, and without what its notes say of them."""

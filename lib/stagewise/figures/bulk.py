@@ -1,7 +1,5 @@
 """Each contrast's effects against the features' means, to show where the unchanged bulk lies."""
 
-from dataclasses import replace
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -24,7 +22,7 @@ def ma_plots(study: Study, _: Quality) -> Figure:
     signed = signed or [h for h in design.comparisons() if h.is_estimable][:_MOST_PAIRS]
     if not signed:
         return message("F tests have no signed effect to draw.")
-    study = replace(study, design=replace(design, stated=tuple(signed)))
+    study = study.asking(signed, design.lfc)
     summaries = summarise_study(study)
     effect = summaries.effect * (1 if study.divisor is None else study.divisor[:, None])
     if not np.isfinite(effect).any():

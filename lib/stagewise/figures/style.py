@@ -76,10 +76,13 @@ def points(axes: Axes, x: FloatArray, y: FloatArray, color: str, label: str | No
     axes.plot(x, y, linestyle="none", color=color, label=label, rasterized=True, **style)
 
 
-def points_by_call(axes: Axes, x: FloatArray, y: FloatArray, call: IntArray) -> None:
-    """Points coloured by their call, with a legend that counts them."""
-    for value, color, name in ((0, UNCALLED, "not called"), (-1, DOWN, "down"), (1, UP, "up")):
-        chosen = call == value
+def points_by_call(
+    axes: Axes, x: FloatArray, y: FloatArray, call: IntArray, signed: bool = True
+) -> None:
+    """Points coloured by their call, with a legend that counts them. An F test is not `signed`."""
+    called = [(call == -1, DOWN, "down"), (call == 1, UP, "up")]
+    kinds = called if signed else [(call != 0, PALETTE[2], "changed")]
+    for chosen, color, name in ((call == 0, UNCALLED, "not called"), *kinds):
         points(axes, x[chosen], y[chosen], color, f"{name} ({chosen.sum():,})")
     axes.legend(loc="upper center", markerscale=2, handletextpad=0, borderaxespad=0)
 

@@ -1,6 +1,6 @@
 """What courses need of a fit: a test for any change, and the difference of every two levels."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -54,8 +54,7 @@ def moderated_differences(study: Study, trend: bool = False) -> Differences:
         Hypothesis("any", design.contrast_matrix(), signed=False),
         *(Hypothesis("pair", row[None]) for row in pair_weights(design)),
     )
-    asked = replace(study, design=replace(design, stated=stated, lfc=0.0))
-    summaries = summarise_study(asked, trend)
+    summaries = summarise_study(study.asking(stated), trend)
     moderation = moderate_summaries(summaries, trend)
     effect, variance = summaries.effect, summaries.unscaled_se**2 * moderation.variance[:, None]
     df = np.broadcast_to(moderation.statistic_df, effect.shape)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, FloatArray, IntArray
+from stagewise.arrays import BoolArray, FloatArray, IntArray, distinct_rows
 from stagewise.linear.memory import remembered
 
 RANK_TOLERANCE = 1e-10
@@ -28,10 +28,7 @@ def quadratic_forms(matrices: FloatArray, rows: FloatArray) -> FloatArray:
 
 def kinds_of_gaps(missing: BoolArray) -> tuple[IntArray, IntArray]:
     """The first row with each pattern of missing values, and each row's place among those."""
-    packed = np.ascontiguousarray(np.packbits(missing, axis=1))
-    patterns = packed.view(f"V{packed.shape[1]}")[:, 0]
-    _, first, kind = np.unique(patterns, return_index=True, return_inverse=True)
-    return first, kind
+    return distinct_rows(np.packbits(missing, axis=1))
 
 
 def _well_conditioned(gram: FloatArray) -> BoolArray:

@@ -6,7 +6,7 @@ et al. 2006). The qualities maximise the restricted likelihood of all features t
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, indicators
 from stagewise.linear.solver import solve
 
 _MOST_FEATURES = 5000
@@ -40,7 +40,7 @@ def quality_weights(
     rows = rows[step // 2 :: step]
     values, known = values[rows], 1.0 if weights is None else weights[rows]
     # A sample's log weight is a sum of parameters: its group's, and its departure from that.
-    parts = (groups[:, None] == np.unique(groups)).astype(float)
+    parts = indicators(groups)
     prior = _PRIOR_FEATURES * parts.sum(axis=0)
     if by_sample:
         share = min(_PRIOR_SHARE / (len(model) - model.shape[1]), _LARGEST_PRIOR_SHARE)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, FloatArray
+from stagewise.arrays import BoolArray, FloatArray, indicators
 from stagewise.linear.least_squares import least_squares
 from stagewise.linear.solver import symmetric_power
 from stagewise.study import Study
@@ -52,7 +52,7 @@ def contrast_residuals(study: Study, ratio: float = 1.0) -> Iterator[Residuals]:
     if design.subjects is None:
         yield from [standardised_residuals(study)] * len(design.hypotheses)
         return
-    members = (design.subjects[:, None] == np.unique(design.subjects)).astype(float)
+    members = indicators(design.subjects)
     explained, with_subjects = _projection(model), _projection(np.hstack([model, members]))
     projections = np.eye(len(model)) - with_subjects, with_subjects - explained
     df = np.array([np.trace(projection) for projection in projections]).round()

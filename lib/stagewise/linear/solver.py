@@ -10,7 +10,7 @@ from itertools import groupby, islice
 
 import numpy as np
 
-from stagewise.arrays import CELLS_AT_ONCE, FloatArray
+from stagewise.arrays import CELLS_AT_ONCE, FloatArray, distinct_rows
 from stagewise.linear.inverses import RANK_TOLERANCE, inverses, kinds_of_gaps, quadratic_forms
 from stagewise.linear.inverses import symmetric_power as symmetric_power
 
@@ -105,7 +105,7 @@ class Solution:
         gained = np.einsum("...qk,...q->...k", rows @ self.inverse, scores)
         if self.precision.all():
             # Replicates share their row of the model, and so their fitted value.
-            fitted = np.array(list({row.tobytes(): row for row in self.model}.values())) @ gained.T
+            fitted = self.model[distinct_rows(self.model)[0]] @ gained.T
         else:
             fitted = np.where(self.precision.T > 0, self.model @ gained.T, np.nan)
         extent = np.fmax.reduce(fitted) - np.fmin.reduce(fitted)

@@ -2,13 +2,13 @@
 
 from collections.abc import Collection
 
-from stagewise.arrays import has_missing, missing_per_row
+from stagewise.arrays import missing_per_row
 from stagewise.linear.group_noise import variance_inflation
 from stagewise.messages import Note, quoted
 from stagewise.methods import METHOD_NAMES, get_method
 from stagewise.methods.declaration import Method, Options
 from stagewise.methods.mvr_normalisation import normalisation_problems
-from stagewise.preprocess.filters import observed_per_level
+from stagewise.preprocess.filters import lacks_a_level
 from stagewise.study import Design, Study
 
 # In simulations, the FDR has about doubled by this much inflation.
@@ -99,9 +99,9 @@ def admission_notes(method: Method, study: Study) -> tuple[Note, ...]:
 
 def _untested_notes(method: Method, study: Study) -> tuple[Note, ...]:
     """Say that features which a level lacks go untested and, if they are many, what tests them."""
-    if method.reads_gaps or not method.takes_missing or not has_missing(study.values):
+    if method.reads_gaps or not method.takes_missing:
         return ()
-    absent = (observed_per_level(study) == 0).any(axis=1)
+    absent = lacks_a_level(study)
     if not absent.any():
         return ()
     text = (

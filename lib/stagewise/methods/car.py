@@ -14,7 +14,7 @@ BROWN_2017 = (
     "Brown DA, Datta GS, Lazar NA (2017). A Bayesian generalized CAR model for correlated signal "
     "detection. Statistica Sinica 27:1125-1153."
 )
-_WU_2012 = (
+WU_SMYTH_2012 = (
     "Wu D, Smyth GK (2012). Camera: a competitive gene set test accounting for inter-gene "
     "correlation. Nucleic Acids Research 40:e133."
 )
@@ -84,7 +84,7 @@ METHOD: Method = Method(
     title="CAR",
     fit=_fit,
     describe=_describe,
-    references=(BROWN_2017, SCOTT_BERGER_2006, SMYTH_2004, _WU_2012),
+    references=(BROWN_2017, SCOTT_BERGER_2006, SMYTH_2004, WU_SMYTH_2012),
     separable=True,
     takes_contrasts=True,
     takes_covariates=True,

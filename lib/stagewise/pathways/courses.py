@@ -10,9 +10,8 @@ from stagewise.fit.differences import Differences, pair_weights
 from stagewise.pathways.camera import SetStatistics
 from stagewise.pathways.scores import Scores, independent_rows
 from stagewise.patterns.any_change import local_false_discovery_rate
-from stagewise.patterns.courses import Courses, with_names
+from stagewise.patterns.courses import Courses, unnamed_courses, with_names
 from stagewise.patterns.profiles import profiles_of
-from stagewise.patterns.shapes import UNCHANGED, UNRESOLVED
 from stagewise.threshold.adjust import benjamini_hochberg
 
 
@@ -35,10 +34,9 @@ def set_courses(
     p_value[tested] = found.p_value[tested]
     q_value[tested] = benjamini_hochberg(p_value[tested])
     unchanged = local_false_discovery_rate(p_value)
-    changed = np.flatnonzero(q_value <= fdr)
-    course, probability = np.where(q_value > fdr, UNCHANGED, UNRESOLVED), unchanged.copy()
     levels = tuple(design.levels.names[at] for at in order)
-    courses = Courses(q_value, course, probability, changed, levels, ordered=True)
+    courses = replace(unnamed_courses(q_value, unchanged, fdr), levels=levels, ordered=True)
+    changed = courses.changed
     if not len(changed):
         return courses
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from stagewise.arrays import BoolArray, IntArray
+from stagewise.arrays import BoolArray, IntArray, missing_per_row, observed_means
 from stagewise.design import Hypothesis
 from stagewise.ingest.lists import GeneSet
 from stagewise.messages import Note, quoted
@@ -69,8 +69,8 @@ def ranked_tests(
     design, allowed = study.design, range(min_size, max_size + 1)
     order = level_order(design, ordered)
     overall = any_difference(design) if order else None
-    asked = replace(design, stated=design.hypotheses + ((overall,) if overall else ()))
-    scores = feature_scores(replace(study, design=asked), feature, trend)
+    asked = study.asking(design.hypotheses + ((overall,) if overall else ()))
+    scores = feature_scores(asked, feature, trend)
     rankings = tuple(_ranking(h, next(scores), members, fdr, allowed) for h in design.hypotheses)
     found = replace(found, rankings=rankings)
     if order and overall:
@@ -92,12 +92,10 @@ def _representatives(study: Study, of_feature: IntArray) -> IntArray:
 
     The choice is blind to the groups. The most significant probe would favour genes with many.
     """
-    seen = ~np.isnan(study.values)
-    count = seen.sum(axis=1)
-    mean = study.values.sum(axis=1, where=seen) / np.maximum(count, 1)
+    mean = observed_means(study.values)
     if study.centre is not None and study.divisor is not None:
         mean = mean * study.divisor + study.centre
-    order = np.lexsort((-mean, -count, of_feature))
+    order = np.lexsort((-mean, missing_per_row(study.values), of_feature))
     return order[np.diff(of_feature[order], prepend=-1) > 0]
 
 

@@ -36,8 +36,7 @@ class Scores:
 def feature_scores(study: Study, rows: IntArray, trend: bool = False) -> Iterator[Scores]:
     """The scores of the features in `rows`, for each hypothesis. All features moderate them."""
     parts = [_as_contrasts(study.design, hypothesis) for hypothesis in study.design.hypotheses]
-    design = replace(study.design, stated=tuple(row for part in parts for row in part))
-    summaries = summarise_study(replace(study, design=design), trend)
+    summaries = summarise_study(study.asking(row for part in parts for row in part), trend)
     moderation = moderate_summaries(summaries, trend)
     t = summaries.effect / (summaries.unscaled_se * np.sqrt(moderation.variance)[:, None])
     df = np.broadcast_to(moderation.statistic_df, t.shape)

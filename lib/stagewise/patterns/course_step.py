@@ -10,11 +10,11 @@ from stagewise.fit.result import Fit
 from stagewise.messages import Note
 from stagewise.methods.declaration import Method, Options
 from stagewise.patterns.any_change import any_change, local_false_discovery_rate
-from stagewise.patterns.courses import Courses, with_names
+from stagewise.patterns.courses import Courses, unnamed_courses, with_names
 from stagewise.patterns.groups import differing_groups
 from stagewise.patterns.order import level_order
 from stagewise.patterns.profiles import profiles_of
-from stagewise.patterns.shapes import MONOTONE, UNCHANGED, UNRESOLVED
+from stagewise.patterns.shapes import MONOTONE
 from stagewise.study import Design, Study
 from stagewise.threshold.rule import Rule
 
@@ -43,12 +43,10 @@ def find_courses(
         assert family.p_value is not None
         unchanged = local_false_discovery_rate(family.p_value)
 
-    changed = np.flatnonzero(q_value <= rule.fdr)
-    course, probability = np.where(q_value > rule.fdr, UNCHANGED, UNRESOLVED), unchanged.copy()
-    probability[changed] = np.nan
+    courses = unnamed_courses(q_value, unchanged, rule.fdr)
     if single and _is_one_step(design):
-        course[changed], probability[changed] = MONOTONE, 1 - unchanged[changed]
-    courses = Courses(q_value, course, probability, changed)
+        changed = courses.changed
+        courses.course[changed], courses.probability[changed] = MONOTONE, 1 - unchanged[changed]
     if not has_course or differences is None:
         return courses
     if not differences.effect.size:

@@ -95,6 +95,14 @@ class Courses:
         return {"changed": len(self.changed), **named}
 
 
+def unnamed_courses(q_value: FloatArray, unchanged: FloatArray, fdr: float) -> Courses:
+    """Which features change at all. `unchanged` is each one's probability that it does not."""
+    changed = np.flatnonzero(q_value <= fdr)
+    course, probability = np.where(q_value > fdr, UNCHANGED, UNRESOLVED), unchanged.copy()
+    probability[changed] = np.nan
+    return Courses(q_value, course, probability, changed)
+
+
 def with_names(courses: Courses, profiles: Profiles, unchanged: FloatArray) -> Courses:
     """Name the changed features' courses, as far as the evidence goes."""
     probabilities = course_probabilities(profiles, unchanged)[:, : len(NAMED)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import IntArray, TextArray
+from stagewise.arrays import IntArray, TextArray, distinct_rows
 from stagewise.fit.result import pattern_names
 from stagewise.messages import Note
 from stagewise.patterns.courses import Courses
@@ -34,12 +34,9 @@ def map_patterns(calls: IntArray, ordered: bool = True, tests: Sequence[int] = (
     Unless the contrasts are `ordered` levels against a baseline, a type is only changed or
     unchanged. `tests` are the columns whose calls have no direction.
     """
-    rows = np.ascontiguousarray(calls, dtype=np.int8)
-    keys = rows.view(np.dtype((np.void, rows.shape[1]))).ravel()
-    _, first, inverse, counts = np.unique(
-        keys, return_index=True, return_inverse=True, return_counts=True
-    )
-    order = np.argsort(-counts, kind="stable")
+    rows = np.asarray(calls, dtype=np.int8)
+    first, inverse = distinct_rows(rows)
+    order = np.argsort(-np.bincount(inverse), kind="stable")
     distinct = rows[first[order]]
     plain = np.where(distinct.any(axis=1), "changed", "unchanged").astype(object)
     types = pattern_types(distinct) if ordered else plain

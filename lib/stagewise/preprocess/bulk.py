@@ -10,11 +10,17 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray, IntArray, by_rows, has_missing, missing_per_row
+from stagewise.arrays import (
+    FloatArray,
+    IntArray,
+    has_missing,
+    observed_means,
+)
 from stagewise.linear.least_squares import least_squares
 from stagewise.linear.memory import remembering
 from stagewise.linear.moderation import moderate
 from stagewise.linear.solver import solve
+from stagewise.linear.tails import t_p_value
 from stagewise.preprocess.bulk_evidence import LEAST_SHARE, Bulk
 from stagewise.preprocess.peaks import Peaks
 from stagewise.seeds import random_stream
@@ -75,7 +81,7 @@ def locate_bulks(
         offsets = levels + _mean_residuals(values, model, coefficients, pull)
         between_samples = length * np.sqrt(offsets @ offsets / sample_df)
         with np.errstate(divide="ignore", invalid="ignore"):
-            p_value = 2 * special.stdtr(sample_df, -abs(shift) / between_samples)
+            p_value = t_p_value(shift / between_samples, sample_df)
         bulk = Bulk(
             shift=shift,
             shift_se=peaks.standard_error(shift),
@@ -156,7 +162,7 @@ def _mean_residuals(
 def _clear_shares(t: FloatArray, df: FloatArray) -> tuple[float, float]:
     """The shares of features that Benjamini and Hochberg's rule calls up, and down."""
     tails = t[np.abs(t) > 1.9]
-    p_values = 2 * special.stdtr(df[np.abs(t) > 1.9], -np.abs(tails))
+    p_values = t_p_value(tails, df[np.abs(t) > 1.9])
     order = np.argsort(p_values)
     passing = p_values[order] <= _CLEAR_FDR * np.arange(1, len(tails) + 1) / len(t)
     called = tails[order[: np.flatnonzero(passing).max(initial=-1) + 1]]
@@ -169,8 +175,7 @@ def _representative(values: FloatArray) -> slice | IntArray:
         return slice(None)
     means = values.mean(axis=1)
     if has_missing(means):
-        sums = by_rows(lambda block: block.sum(axis=1, where=~np.isnan(block)), values)
-        means = sums / np.maximum(values.shape[1] - missing_per_row(values), 1)
+        means = observed_means(values)
     return np.argsort(means, kind="stable")[:: -(-len(values) // _MOST_FEATURES)]
 
 

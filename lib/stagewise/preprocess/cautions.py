@@ -6,7 +6,7 @@ import numpy as np
 
 from stagewise.arrays import has_missing
 from stagewise.messages import Note, quoted
-from stagewise.preprocess.filters import observed_per_level
+from stagewise.preprocess.filters import lacks_a_level
 from stagewise.study import Study
 
 _MOST_CELLS = 200_000
@@ -54,9 +54,7 @@ def floor_notes(study: Study, floor: Floor) -> tuple[Note, ...]:
 
 def absence_notes(study: Study) -> tuple[Note, ...]:
     """Point out features that a whole level lacks: they may be the largest changes of all."""
-    if not has_missing(study.values):
-        return ()
-    absent = (observed_per_level(study) == 0).any(axis=1)
+    absent = lacks_a_level(study)
     if not absent.any():
         return ()
     text = (

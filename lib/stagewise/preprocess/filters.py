@@ -59,6 +59,13 @@ def observed_per_level(study: Study) -> IntArray:
     return by_rows(lambda block: ~np.isnan(block) @ members, study.values).astype(np.intp)
 
 
+def lacks_a_level(study: Study) -> BoolArray:
+    """The features that have no value at all in some level."""
+    if not has_missing(study.values):
+        return np.zeros(len(study.values), dtype=bool)
+    return np.asarray((observed_per_level(study) == 0).any(axis=1))
+
+
 def without_constant(study: Study) -> Study:
     """Remove the features whose values are all the same."""
     values = study.values

@@ -57,9 +57,8 @@ def _distance(values: FloatArray, suspect: float, model: FloatArray) -> float:
     bottom, top = evidence.extent(rest)
     # Rounding gives a few equal values by chance, and a shallow sample gives many.
     common = spike.sum() >= _MANY_CELLS and spike.any(axis=0).sum() > 1
-    inside = bottom < suspect < top
-    low = (common or not inside) and suspect <= np.nanquantile(rest, 0.05)
-    if inside and not (common and (low or suspect == 0)):
+    low = suspect <= np.nanquantile(rest, 0.05)
+    if bottom < suspect < top and not (common and (low or suspect == 0)):
         return 0.0
     if evidence.on_linear_scale(rest, model):
         if suspect == 0 or bottom < 0 or not low:

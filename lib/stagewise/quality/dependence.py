@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray, IntArray, TextArray
+from stagewise.arrays import FloatArray, IntArray, TextArray, indicators
 from stagewise.ingest.samples.sheet import UNKNOWN
 from stagewise.linear.solver import unweighted
 from stagewise.messages import Note, quoted
@@ -73,7 +73,7 @@ def dependence_notes(study: Study) -> tuple[Note, ...]:
     traits = [trait_of(name, cells) for name, cells in columns.items() if name not in alike]
     # Labels within the groups cannot be adjusted for, but an amount can.
     traits = [trait for trait in traits if not (trait.categories and trait.name in nested)]
-    compared = _indicators(design.groups) if design.formula is None else np.vstack(tested).T
+    compared = indicators(design.groups) if design.formula is None else np.vstack(tested).T
     tied = [trait.name for trait in traits if _tied(trait, compared, noise)]
     if tied:
         texts.append(_confounding_warning(tied))
@@ -92,13 +92,9 @@ def _units(cells: TextArray | IntArray) -> IntArray:
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 
-def _indicators(units: IntArray) -> FloatArray:
-    return (units[:, None] == np.unique(units)).astype(float)
-
-
 def _within(units: IntArray, wider: IntArray) -> FloatArray:
     """For each sample, 1 if all of its unit lies in one of the wider units."""
-    return ((_indicators(units).T @ _indicators(wider) > 0).sum(axis=1) == 1)[units].astype(float)
+    return ((indicators(units).T @ indicators(wider) > 0).sum(axis=1) == 1)[units].astype(float)
 
 
 def _is_nested(units: IntArray, groups: IntArray) -> bool:
@@ -108,17 +104,17 @@ def _is_nested(units: IntArray, groups: IntArray) -> bool:
 
 def _lies_between(tested: FloatArray, units: IntArray) -> bool:
     """Whether a hypothesis compares whole units, and has several samples of each to do so."""
-    totals = np.mean((tested @ _indicators(units)) ** 2, axis=0)
+    totals = np.mean((tested @ indicators(units)) ** 2, axis=0)
     return bool(np.sum(totals / np.bincount(units)) >= _NESTED_SAMPLES and totals.sum() > _REPEATED)
 
 
 def _resemblance(units: IntArray, columns: Iterable[IntArray], noise: Noise) -> float:
     """The share of the noise that a unit's samples have in common; 0 if small or by chance."""
-    members = _indicators(units)
+    members = indicators(units)
     basis = span(members, noise.model)
     hiding = []
     for other in columns:
-        across = span(_indicators(other), noise.model) if 2 * other.max() < noise.df else basis[:0]
+        across = span(indicators(other), noise.model) if 2 * other.max() < noise.df else basis[:0]
         if not across.size or _within(other, noise.groups).any():
             continue
         if not _within(units, other).any():

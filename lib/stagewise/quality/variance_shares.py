@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import FloatArray, indicators
 from stagewise.linear.least_squares import least_squares, summarise_study
 from stagewise.linear.moderation import moderate_summaries
 from stagewise.study import Study
@@ -25,9 +25,7 @@ def variance_shares(study: Study) -> dict[str, FloatArray]:
 
     basis, triangle = np.linalg.qr(model)
     effects = least_squares(study.values, model, study.weights).coefficients @ triangle.T
-    of_subjects = np.sum(
-        (basis.T @ (design.subjects[:, None] == np.unique(design.subjects))) ** 2, 1
-    )
+    of_subjects = np.sum((basis.T @ indicators(design.subjects)) ** 2, 1)
     excess = (effects**2 - residual[:, None] - between[:, None] * of_subjects)[:, 1:] / len(model)
     terms = np.array(design.terms or [design.column] * excess.shape[1])
     parts = {str(t): excess[:, terms == t].sum(axis=1).clip(0) for t in dict.fromkeys(terms)}

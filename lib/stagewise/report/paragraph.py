@@ -2,6 +2,7 @@
 
 from stagewise.messages import counted
 from stagewise.methods import mvr_normalisation
+from stagewise.methods.car import WU_SMYTH_2012
 from stagewise.methods.zcut import ISHWARAN_RAO_2005
 from stagewise.patterns.courses import LEAST_PROBABILITY
 from stagewise.preprocess.describe import describe_preparation
@@ -10,11 +11,6 @@ from stagewise.report.model_text import model_passage, samples_passage
 from stagewise.report.results import MethodResults, RunResults
 from stagewise.report.wording import listed
 from stagewise.threshold.describe import BENJAMINI_HOCHBERG_1995, describe_threshold
-
-_WU_SMYTH_2012 = (
-    "Wu D, Smyth GK (2012). Camera: a competitive gene set test accounting for inter-gene "
-    "correlation. Nucleic Acids Research 40:e133."
-)
 
 
 def methods_paragraph(run: RunResults) -> Passage:
@@ -94,7 +90,7 @@ def _ranked_tests(run: RunResults) -> Passage:
         + ", by Hotelling's T² for an F test" * bool(run.study.design.tests)
         + "; the p-values were adjusted within each contrast (Benjamini and Hochberg 1995)."
     )
-    return Passage(text, (_WU_SMYTH_2012, BENJAMINI_HOCHBERG_1995))
+    return Passage(text, (WU_SMYTH_2012, BENJAMINI_HOCHBERG_1995))
 
 
 def _pathways(lead: MethodResults, run: RunResults) -> Passage:

@@ -2,7 +2,7 @@
 
 from stagewise.fit.result import Fit
 from stagewise.threshold.cutoffs import make_calls, usable_rule
-from stagewise.threshold.evidence import families, is_pooled
+from stagewise.threshold.evidence import family_of, is_pooled
 from stagewise.threshold.rule import Rule
 
 BENJAMINI_HOCHBERG_1995 = (
@@ -44,7 +44,7 @@ _GHOSH_2006 = (
 
 def describe_threshold(fit: Fit, rule: Rule) -> tuple[str, tuple[str, ...]]:
     """Sentences that cite by author and year, and their full references."""
-    family, place = families(fit, rule)[0]
+    family, place = family_of(fit, rule, 0)
     kind, cutoff = usable_rule(fit, rule.rule), make_calls(fit, 0, family, place)[1]
     scope = " over all contrasts together" if is_pooled(fit, rule) else " within each contrast"
     scope = scope if fit.effect.shape[1] > 1 else ""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import BoolArray, FloatArray, IntArray
+from stagewise.arrays import BoolArray, FloatArray, IntArray, distinct_rows
 from stagewise.fit.dropout.detection import GRID, STEP, Detection
 from stagewise.fit.dropout.sides import Sides
 
@@ -92,9 +92,8 @@ def count_laws(
 
 def _side(detection: Detection, members: BoolArray, shifts: FloatArray) -> FloatArray:
     """A side's count, built up one sample at a time. The side drifts as one, which is cautious."""
-    rounded = np.ascontiguousarray(np.round(shifts[:, members] / _ROUNDING) * _ROUNDING + 0.0)
-    as_bytes = rounded.view(f"V{rounded[0].nbytes}")[:, 0]
-    _, first, which = np.unique(as_bytes, return_index=True, return_inverse=True)
+    rounded = np.round(shifts[:, members] / _ROUNDING) * _ROUNDING + 0.0
+    first, which = distinct_rows(rounded)
     log_odds = (rounded[first] + detection.depth[members]).T[:, :, None] + GRID
     chances = (1 - detection.lost[members, None, None]) * special.expit(log_odds)
     law = np.zeros((len(chances) + 1, len(first), len(GRID)))

@@ -42,7 +42,9 @@ def dropout(study: Study, trend: bool = False) -> Fit:
         return replace(plain, tables=plain.tables | {"detection": _by_sample(study)}, notes=(note,))
 
     # What changes is judged without any threshold on the effect.
-    free = moderated_t(replace(summaries, moderation=moderation, lfc=0.0)).p_value
+    free = plain.p_value
+    if summaries.lfc:
+        free = moderated_t(replace(summaries, moderation=moderation, lfc=0.0)).p_value
     assert free is not None
     changed = np.fmin.reduce(free, axis=1) * free.shape[1] < _CLEARLY_CHANGED
     detection = learn_detection(
@@ -75,7 +77,7 @@ def dropout_differences(study: Study, fit: Fit, trend: bool = False) -> Differen
     if "detection" not in fit.details:
         return differences
     anything = Hypothesis("any", study.design.contrast_matrix(), signed=False)
-    study = replace(study, design=replace(study.design, stated=(anything,), lfc=0.0))
+    study = study.asking([anything])
     summaries = summarise_study(study, trend)
     moderation = moderate_summaries(summaries, trend)
     detection = Detection(**fit.details["detection"])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, FloatArray, IntArray
+from stagewise.arrays import BoolArray, FloatArray, IntArray, observed_means
 from stagewise.linear.solver import Solution, solve, symmetric_power
 
 _TINY = 1e-8
@@ -43,8 +43,7 @@ class NullMeans:
     ) -> "NullMeans":
         """Fit the observed values under the constraint that the rows of `tested` set."""
         reduced, unit = _null_model(model, tested), model @ np.linalg.pinv(tested)[:, 0]
-        seen = ~np.isnan(values)
-        mean = (values.sum(axis=1, where=seen) / np.maximum(seen.sum(axis=1), 1))[:, None]
+        mean = observed_means(values)[:, None]
         at_zero, per_unit, se = np.empty((3, *values.shape))
         may_lack = np.empty(values.shape, dtype=bool)
         of_unit = solve(unit + 0 * values, reduced, weights)

@@ -10,6 +10,7 @@ from scipy import special
 from stagewise.arrays import FloatArray, IntArray
 from stagewise.fit.joint.contrasts import Contrasts
 from stagewise.fit.joint.deviance import deviance_scale, root_deviance
+from stagewise.linear.tails import t_p_value
 
 _LARGEST_SCORE = 300.0
 
@@ -71,7 +72,7 @@ def overall_p_value(scores: Scores) -> float:
 def contrast_p_values(estimates: Contrasts) -> FloatArray:
     """For each contrast, Simes's combination of the features' t tests."""
     t = estimates.effect / estimates.standard_error
-    return np.array([_simes(p) for p in 2 * special.stdtr(estimates.contrast_df, -np.abs(t)).T])
+    return np.array([_simes(p) for p in t_p_value(t, estimates.contrast_df).T])
 
 
 def _simes(p_values: FloatArray) -> float:

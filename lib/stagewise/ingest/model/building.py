@@ -64,7 +64,7 @@ def formula_design(
     crossed = _in_formula_order(_crossed(questions), model)
     concerned = {variable.column for variable in crossed}
     tested = [term for term in model.terms if concerned & {v.column for v in term}]
-    apart = [term for term in model.terms if not concerned & {v.column for v in term}]
+    apart = [term for term in model.terms if term not in tested]
     design = replace(
         design,
         levels=replace(design.levels, ordered=ordered),

@@ -12,7 +12,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, indicators
 from stagewise.linear.solver import Solution, solve
 
 Scaling: TypeAlias = Literal["residual", "subject", "sample"]
@@ -103,7 +103,7 @@ def stratify(
     points: int = 1,
 ) -> Iterator[Strata]:
     """The features in blocks, small enough to be fitted at so many values of λ at once."""
-    members = (subjects[:, None] == np.unique(subjects)).astype(float)
+    members = indicators(subjects)
     terms, count = model.shape[1] + 1, members.shape[1]
     cells = max(len(model) * terms, max(points, count if scaling == "residual" else 1) * terms**2)
     step = max(1, _CELLS_AT_ONCE // max(cells, np.bincount(subjects).max() * terms**2))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, IntArray, Table
+from stagewise.arrays import BoolArray, IntArray, Table, indicators
 from stagewise.seeds import random_stream
 from stagewise.simulate.declaration import Scenario
 from stagewise.simulate.studies.calibration.data import Experiment
@@ -55,7 +55,7 @@ def fit_methods(data: Experiment, scenario: Scenario, seed: int) -> dict[str, Ou
         if scenario["subjects"] == "between" and scenario.get("pseudobulk"):
             outcomes[PSEUDOBULK] = _of_summed_cells(study, scenario, seed)
         if scenario["subjects"] == "within":
-            pairing = (data.subjects[:, None] == np.unique(data.subjects)[1:]).astype(float)
+            pairing = indicators(data.subjects)[:, 1:]
             paired = replace(study, design=replace(plain, covariates=pairing))
             outcomes[PAIRED] = _outcome(REFERENCE, paired, scenario, seed)
     if data.batch is not None:
@@ -90,9 +90,9 @@ def _of_summed_cells(cells: Study, scenario: Scenario, seed: int) -> Outcome:
     assert cells.design.subjects is not None
     expected = np.exp2(np.nan_to_num(cells.values, nan=-np.inf) - _ONE_READ)
     reads = random_stream(seed, "reads").poisson(expected)
-    members = cells.design.subjects[:, None] == np.unique(cells.design.subjects)
+    members = indicators(cells.design.subjects)
     groups = cells.design.groups[members.argmax(axis=0)]
-    summed = Study.from_arrays(reads @ members.astype(float), groups)
+    summed = Study.from_arrays(reads @ members, groups)
     kept = prepare(summed, default_options("preprocess", scale="counts"))
     calls = np.zeros((len(reads), len(summed.design.hypotheses)), dtype=np.int8)
     tested = np.isin(summed.features.ids, kept.features.ids)
