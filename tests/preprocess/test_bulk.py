@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import stagewise
 from stagewise.config.resolve import default_options
+from stagewise.figures.bulk import ma_plots
 from stagewise.ingest.frames import study_from_frames
 from stagewise.linear.least_squares import summarise_study
 from stagewise.messages import InputError
@@ -156,9 +157,81 @@ def test_a_slope_is_centred_whatever_the_coding_of_the_model():
     np.testing.assert_allclose(recoded, offsets, atol=1e-6)
 
 
-def test_each_shuffle_is_fitted_as_an_analysis_with_its_labels_would_be():
-    values, groups = risen()
-    values = to_one_total(values)
+def bent():
+    """The unchanged features of the last group sink by 0.1 if weak, and by 0.6 if strong."""
+    values, groups = risen(changed=50)
+    values[:, groups == 1] -= 0.35 + 0.25 * np.tanh(values.mean(axis=1, keepdims=True) - 10)
+    return values, groups
+
+
+def test_a_shift_that_depends_on_intensity_is_corrected_at_both_ends():
+    values, groups = bent()
+    study = prepared(values, groups)
+    unchanged = summarise_study(study).effect[50:, 0][np.argsort(values[50:].mean(axis=1))]
+    assert max(abs(part.mean()) for part in np.array_split(unchanged, 3)) < 0.04
+    assert "cyclic loess" in describe_preparation(study)[0]
+    assert len(ma_plots(study, None).axes) == 1
+
+
+def test_strong_features_that_all_change_are_not_taken_for_a_bend():
+    values, groups = risen(changed=0)
+    values = values[np.argsort(-values.mean(axis=1))]
+    values[:250, groups == 1] += 1.5
+    study = prepared(to_one_total(values), groups)
+    assert summarise_study(study).effect[:250].mean() == pytest.approx(1.5, abs=0.05)
+
+
+def test_what_one_group_lacks_is_no_part_of_the_bulk():
+    values, groups = risen(240, changed=0, sizes=(6, 6))
+    values[:200] = np.where(groups == 0, -4, values[:200] - values[:200, :1] + 7)
+    counts = np.random.default_rng(1).poisson(np.exp2(values)) * 1.0
+    study = prepared(counts, groups, scale="counts")
+    assert abs(unchanged_effect(study, 200)[0]) < 0.05
+
+
+@pytest.mark.parametrize("uneven", [False, True])
+def test_more_levels_do_not_hide_a_shift(uneven):
+    values, groups = risen(changed=0, sizes=(3,) * 9)
+    spread = np.tile([-0.1, 0, 0.1], 9)
+    # An even spread gives t = 4.2 on 18 degrees of freedom, which is too little for 36 tries.
+    spread *= np.where(groups == 4, 10, 0.1) if uneven else 1
+    assert warned(prepared(values + spread + 0.34 * (groups == 8), groups), CORRECTED)
+
+
+def test_null_data_of_many_levels_is_left_alone():
+    matrix, sheet = example()
+    rng, values = np.random.default_rng(0), matrix.loc[:, sheet["group"] == "B2"].to_numpy()[::8]
+    splits = [rng.permutation(values, axis=1)[:, :27] for _ in range(10)]
+    studies = [Study.from_arrays(split, np.arange(27) % 9) for split in splits]
+    assert sum(centre_bulk(split).bulk_offsets.any() for split in studies) <= 1
+
+
+def test_the_ups1_series_is_corrected():
+    matrix, sheet, truth = public("ups1_series")
+    config = {"preprocess": {"scale": "auto"}}
+    with pytest.warns(UserWarning, match=CORRECTED):
+        table = stagewise.analyze(matrix, sheet["group"], "c50000", config=config).table
+    changed = truth.loc[table.query("call != 0")["feature"], "changed"]
+    assert changed.sum() >= 240
+    assert (changed == 0).sum() <= 1500
+
+
+@pytest.mark.parametrize(
+    ("options", "advised"),
+    [({}, "cyclic_loess"), ({"scale": "intensity", "transform": "none"}, "median")],
+)
+def test_the_advised_normalisation_runs_and_levels_the_samples(options, advised):
+    values, groups = risen(changed=0)
+    values += np.tile([-0.5, 0.5], 4)
+    values = np.exp2(values) if options else values
+    assert warned(prepared(values, groups, **options), f"for example to {advised}")
+    assert not warned(prepared(values, groups, normalisation=advised, **options), "normalised")
+
+
+@pytest.mark.parametrize("curved", [False, True])
+def test_each_shuffle_is_fitted_as_an_analysis_with_its_labels_would_be(curved):
+    values, groups = bent() if curved else risen()
+    values = values if curved else to_one_total(values)
     study, seen = prepared(values, groups), []
     shuffles = np.vstack([groups[::-1], choose_shuffles(study.design, 3, 1)])
     method = get_method("moderated_t")

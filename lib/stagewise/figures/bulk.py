@@ -29,7 +29,8 @@ def ma_plots(study: Study, _: Quality) -> Figure:
         return message("No feature has values on both sides of a contrast.")
     corrected = study.bulk_offsets is not None and study.bulk_offsets.any()
     offsets = np.zeros(len(study.samples)) if study.bulk_offsets is None else study.bulk_offsets
-    shifts = summarise(offsets[None], study.design).effect[0]
+    # A correction by curves has a row of offsets for each feature; their middle stands for them.
+    shifts = np.median(summarise(np.atleast_2d(offsets), study.design).effect, axis=0)
     titles = [hypothesis.title for hypothesis in study.design.hypotheses]
     xlabel = f"Mean of all samples ({study.scale})"
     figure, grid = panels(titles, xlabel, effect_label(study), sharex=True, sharey=True)

@@ -22,6 +22,8 @@ from stagewise.linear.moderation import moderate
 from stagewise.linear.solver import solve
 from stagewise.linear.tails import t_p_value
 from stagewise.preprocess.bulk_evidence import LEAST_SHARE, Bulk
+from stagewise.preprocess.evidence import STRAY_SHARE
+from stagewise.preprocess.normalisation import cyclic_loess
 from stagewise.preprocess.peaks import Peaks
 from stagewise.seeds import random_stream
 
@@ -29,6 +31,17 @@ _FEWEST_FEATURES = 30
 _MOST_FEATURES, _AT_A_GLANCE = 20_000, 3_000
 _AS_HIGH = 0.7
 _CLEAR_FDR = 0.05
+_ROUNDING = 1e-9
+
+_LEAST_BEND, _MOST_BEND = 1.0, 3.0
+"""In SEs. Curves lost true calls on the Golden Spike, at 0.9, and helped on a UPS1 series, at 1.5.
+A wider gap is more likely a second peak."""
+
+_SURE = 3.5
+"""In sampling errors; the same margin as for a shift."""
+
+_MOST_TO_STRAIGHTEN = 5_000_000
+"""The curves take two more matrices and seconds of each shuffle, so a larger study gets offsets."""
 
 
 @remembering()
@@ -43,6 +56,8 @@ def locate_bulks(
         return []
     rows = _representative(values)
     values, weights = values[rows], None if weights is None else weights[rows]
+    on_samples = contrasts @ np.linalg.pinv(model)
+    absent = absent_sides(values, on_samples) > 0
     fitted = least_squares(values, model, weights)
     # Features without noise, such as those at a floor, would make a false peak at zero.
     noisy = fitted.variance > 0
@@ -50,6 +65,7 @@ def locate_bulks(
         return [None] * len(contrasts)
     if not noisy.all():
         values, weights = values[noisy], None if weights is None else weights[noisy]
+        absent = absent[noisy]
     # Replicates that lie higher or lower as a whole would blur the peaks, so they are levelled.
     precision = 1 / np.maximum(fitted.variance[noisy], np.median(fitted.variance[noisy]))
     levels = _mean_residuals(values, model, fitted.coefficients[noisy], precision)
@@ -59,8 +75,7 @@ def locate_bulks(
         return [None] * len(contrasts)
     moderated = moderate(variance, df)
     se = unscaled_se * np.sqrt(moderated.variance)[:, None]
-    sample_df = len(model) - np.linalg.matrix_rank(model)
-    lengths = np.linalg.norm(contrasts @ np.linalg.pinv(model), axis=1)
+    sample_df = 1 - np.einsum("ij,ji->i", model, np.linalg.pinv(model))
     # The middle half of a t distribution, computed once for each number of degrees of freedom.
     distinct, which = np.unique(moderated.df, return_inverse=True)
     quartile = special.stdtrit(distinct, 0.75)[which]
@@ -68,8 +83,9 @@ def locate_bulks(
     # Each contrast's column is read many times, so it should lie together in memory.
     effect, se = np.asfortranarray(effect), np.asfortranarray(se)
     bulks: list[Bulk | None] = []
-    for column, length in enumerate(lengths):
-        used = np.isfinite(se[:, column])
+    for column, sample_weights in enumerate(on_samples):
+        known = np.isfinite(se[:, column])
+        used = known & ~absent[:, column]
         if used.sum() < _FEWEST_FEATURES:
             bulks.append(None)
             continue
@@ -79,9 +95,6 @@ def locate_bulks(
         pull = np.zeros(len(values))
         pull[used] = peaks.pull(shift)
         offsets = levels + _mean_residuals(values, model, coefficients, pull)
-        between_samples = length * np.sqrt(offsets @ offsets / sample_df)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            p_value = t_p_value(shift / between_samples, sample_df)
         bulk = Bulk(
             shift=shift,
             shift_se=peaks.standard_error(shift),
@@ -89,13 +102,15 @@ def locate_bulks(
             share=peaks.share(shift),
             above=np.nan,
             below=np.nan,
-            p_value=float(p_value),
+            p_value=_replicate_p_value(shift, offsets, sample_weights, sample_df),
             rival=rival,
             features=len(effects),
             sample_offsets=offsets,
         )
         if bulk.matters:
-            above, below = _clear_shares((effects - shift) / errors, moderated.df[used])
+            # What is absent from one side is no bulk, but may well be the cause of its shift.
+            t = (effect[known, column] - shift) / se[known, column]
+            above, below = _clear_shares(t, moderated.df[known])
             bulk = replace(bulk, above=above, below=below)
         bulks.append(bulk)
     return bulks
@@ -132,6 +147,76 @@ def centring_offsets(
         offsets += np.linalg.lstsq(on_samples, [b.shift for b in found.values()], rcond=1e-9)[0]
         offsets += np.mean([bulk.sample_offsets for bulk in found.values()], axis=0)
     return offsets
+
+
+def absent_sides(values: FloatArray, on_samples: FloatArray) -> IntArray:
+    """Features × contrasts: on how many sides half of the samples have their lowest value.
+
+    That is where a count of zero lies. Its effect tells how deep the samples are, and many such
+    features make a peak of their own.
+    """
+    floored = values <= np.fmin.reduce(values, axis=0) + _ROUNDING
+    floored &= floored.sum(axis=0) > 1
+    rows = np.flatnonzero(floored.any(axis=1))
+    absent = np.zeros((len(values), len(on_samples)), dtype=np.int8)
+    for side in (np.maximum(on_samples, 0), np.maximum(-on_samples, 0)):
+        absent[rows] += floored[rows] @ side.T > 0.5 * side.sum(axis=1) - _ROUNDING
+    return absent
+
+
+def _replicate_p_value(
+    shift: float, offsets: FloatArray, sample_weights: FloatArray, sample_df: FloatArray
+) -> float:
+    """A t test of the shift against the samples' offsets; `sample_df` is 1 less their leverage.
+
+    Other levels lend their replicates, but an uneven one must not hide what the contrast's own
+    samples show. So the better of the two tests counts.
+    """
+    p_values = []
+    for chosen in (slice(None), np.abs(sample_weights) > _ROUNDING):
+        if (df := sample_df[chosen].sum()) > _ROUNDING:
+            error = np.linalg.norm(sample_weights) * np.linalg.norm(offsets[chosen]) / np.sqrt(df)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                p_values.append(float(t_p_value(shift / error, df)))
+    return min(p_values, default=np.nan)
+
+
+def straightening(
+    values: FloatArray, model: FloatArray, contrasts: FloatArray, weights: FloatArray | None = None
+) -> FloatArray | None:
+    """What to subtract from each value if the bulk's place depends on intensity; else None."""
+    if values.size > _MOST_TO_STRAIGHTEN:
+        return None
+    # A floor would bend the curves, and could not be recognised after them.
+    if np.mean(absent_sides(values, contrasts @ np.linalg.pinv(model)) > 0) > STRAY_SHARE:
+        return None
+    before = _bend(values, model, contrasts, weights)
+    if not _LEAST_BEND <= before <= _MOST_BEND:
+        return None
+    straight = cyclic_loess(values)
+    # Changed features pull the curves, which can leave the bulk more bent than it was.
+    if _bend(straight, model, contrasts, weights) > before / 2:
+        return None
+    offsets = centring_offsets(straight, model, contrasts, weights)
+    return np.nan_to_num(values - straight) + offsets
+
+
+def _bend(
+    values: FloatArray, model: FloatArray, contrasts: FloatArray, weights: FloatArray | None
+) -> float:
+    """The most that a bulk clearly differs between the weakest and strongest thirds, in SEs."""
+    thirds = np.array_split(np.argsort(observed_means(values), kind="stable"), 3)
+    ends = (
+        locate_bulks(values[rows], model, contrasts, None if weights is None else weights[rows])
+        for rows in thirds[::2]
+    )
+    bends = [
+        2 * abs(low.shift - high.shift) / (low.typical_se + high.typical_se)
+        for low, high in zip(*ends, strict=True)
+        if low and high and low.found and high.found
+        if abs(low.shift - high.shift) > _SURE * np.hypot(low.shift_se, high.shift_se)
+    ]
+    return float(max(bends, default=0))
 
 
 def _choose_peak(peaks: Peaks) -> tuple[float, float | None]:

@@ -76,10 +76,12 @@ def offset_notes(study: Study) -> tuple[Note, ...]:
     noise = np.median(np.nanstd(departures - offsets, axis=1, ddof=1))
     if offsets.std(ddof=1) <= _OFFSET_IN_SDS * noise:
         return ()
+    # Medians are pulled by missing values and by changed features. Curves need a log scale.
+    better = "median" if study.scale == "intensity" else "cyclic_loess"
     text = (
         f"The samples do not look normalised: the typical feature is {np.ptp(offsets):.3g} higher "
         f"in one sample than in another, against an SD of {noise:.3g} for the rest of its "
         "variation. Unless that is biology or a covariate explains it, set "
-        "preprocess.normalisation, for example to median."
+        f"preprocess.normalisation, for example to {better}."
     )
     return (Note(text, warning=True),)

@@ -2,19 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from stagewise.arrays import FloatArray
 from stagewise.messages import Note, quoted
-from stagewise.preprocess.bulk import centring_offsets, locate_bulks, plainly_centred
+from stagewise.preprocess.bulk import (
+    absent_sides,
+    centring_offsets,
+    locate_bulks,
+    plainly_centred,
+    straightening,
+)
 from stagewise.preprocess.bulk_evidence import Bulk
 from stagewise.study import Design, Study
 
 _MOST_NAMED = 4
+_CONTROLS = "If some features are known not to change, name them in preprocess.controls."
 _STEP = (
     "The samples were normalised to their unchanged bulk, taken to be the highest peak among the "
     "effects of each contrast."
+)
+_BENT_STEP = (
+    "The samples were normalised by fast cyclic loess (Ballman et al. 2004), because the place of "
+    "the unchanged bulk depended on intensity."
 )
 
 
@@ -31,7 +43,7 @@ def searched_contrasts(design: Design) -> tuple[FloatArray, FloatArray, list[str
 
 
 def centre_bulk(study: Study, normalisation: str = "auto") -> Study:
-    """Correct a shifted bulk by an offset for each sample; without a shift, change no value.
+    """Correct a shifted bulk by an offset or a curve for each sample; without one, do nothing.
 
     Any `normalisation` but auto is the user's own choice: a shift is then only warned of.
     """
@@ -40,17 +52,27 @@ def centre_bulk(study: Study, normalisation: str = "auto") -> Study:
     if not plainly_centred(study.values, model, contrasts, study.weights):
         located = locate_bulks(study.values, model, contrasts, study.weights)
         bulks = {name: bulk for name, bulk in zip(names, located, strict=True) if bulk}
-    shifted = {name: bulk for name, bulk in bulks.items() if bulk.is_shifted(len(bulks))}
+        if len(bulks) < len(names):
+            study = study.noting(*_absence_notes(study, [not bulk for bulk in located]))
+    # The 36 pairs of nine levels rest on only eight differences.
+    tried = int(np.linalg.matrix_rank(contrasts, rtol=1e-8)) if bulks else 0
+    shifted = {name: bulk for name, bulk in bulks.items() if bulk.is_shifted(tried)}
     correcting = bool(shifted) and normalisation == "auto"
     unclear = {
         name: bulk
         for name, bulk in bulks.items()
-        if bulk.is_unclear(len(bulks)) and not (correcting and bulk.found)
+        if bulk.is_unclear(tried) and not (correcting and bulk.found)
     }
     study = study.noting(*_unclear_notes(unclear, correcting))
     if correcting:
         usable = contrasts[[name in bulks and name not in unclear for name in names]]
-        offsets = centring_offsets(study.values, model, usable, study.weights)
+        offsets, steps = None, [Note(_BENT_STEP), Note(_STEP)]
+        # Reads are in proportion to amounts, so a trend among counts may well be biology. The
+        # note tells them apart even after MVR normalisation has renamed the scale.
+        if not any(note.text.startswith("Counts were") for note in study.notes):
+            offsets = straightening(study.values, model, usable, study.weights)
+        if offsets is None:
+            offsets, steps = centring_offsets(study.values, model, usable, study.weights), steps[1:]
         text = (
             f"A shifted bulk was corrected. {_sizes(shifted)} As given, the samples do not look "
             "normalised; scaling them to one total does this when many features move the other "
@@ -58,7 +80,7 @@ def centre_bulk(study: Study, normalisation: str = "auto") -> Study:
             "name unchanged features in preprocess.controls."
         )
         study = replace(study, values=study.values - offsets, bulk_offsets=offsets)
-        return study.noting(Note(_STEP), Note(text, warning=True))
+        return study.noting(*steps, Note(text, warning=True))
     if normalisation == "auto":
         return replace(study, bulk_offsets=np.zeros(len(model)))
     if shifted:
@@ -92,7 +114,7 @@ def uncentred(study: Study) -> Study:
         return study
     divisor = 1.0 if study.divisor is None else study.divisor[:, None]
     values = study.values + study.bulk_offsets / divisor
-    return replace(study, values=values, bulk_offsets=np.zeros_like(study.bulk_offsets))
+    return replace(study, values=values, bulk_offsets=np.zeros(len(study.samples)))
 
 
 def _sizes(bulks: dict[str, Bulk]) -> str:
@@ -102,6 +124,19 @@ def _sizes(bulks: dict[str, Bulk]) -> str:
     ]
     more = f", and off zero in {len(sizes) - _MOST_NAMED} more" if sizes[_MOST_NAMED:] else ""
     return f"The effects of most features lay around {', '.join(sizes[:_MOST_NAMED])}{more}."
+
+
+def _absence_notes(study: Study, unsearched: list[bool]) -> Sequence[Note]:
+    """Warn of contrasts whose two sides share too few features to have a bulk."""
+    model, contrasts, names = searched_contrasts(study.design)
+    absent = absent_sides(study.values, contrasts @ np.linalg.pinv(model)) == 1
+    apart = list(compress(names, (absent.mean(axis=0) > 0.5) & unsearched))
+    text = (
+        f"No unchanged bulk of features could be found in {quoted(apart, _MOST_NAMED)}: most "
+        "features are absent from one side. Where zero lies then rests on the normalisation "
+        f"alone, so changes in those that both sides have may be missed or reversed. {_CONTROLS}"
+    )
+    return (Note(text, warning=True),) if apart else ()
 
 
 def _unclear_notes(bulks: dict[str, Bulk], others_corrected: bool) -> Sequence[Note]:
@@ -119,7 +154,6 @@ def _unclear_notes(bulks: dict[str, Bulk], others_corrected: bool) -> Sequence[N
     text = (
         f"No unchanged bulk of features could be found in {quoted(bulks, _MOST_NAMED)}{left}: "
         f"{f'in {name} ' if len(bulks) > 1 else ''}{seen}. Where zero lies then rests on the "
-        "normalisation alone, and so does the sign of a small effect. If some features are known "
-        "not to change, name them in preprocess.controls."
+        f"normalisation alone, and so does the sign of a small effect. {_CONTROLS}"
     )
     return (Note(text, warning=True),)
