@@ -42,6 +42,11 @@ KINDS = {
         "filtered counts": lambda rng: rng.poisson(2 ** logs(rng, 9, 1)).astype(float),
         "counts plus one": lambda rng: counts(rng) + 1,
         "counts times 100": lambda rng: 100 * counts(rng),
+        "the most variable genes": lambda rng: rng.poisson(
+            (mean := 2 ** rng.normal(11, 1.5, (SHAPE[0], 1)))
+            * rng.gamma(mean / 300, 300 / mean, SHAPE)
+            * rng.uniform(0.5, 2, 8)
+        ).astype(float),
         "small counts": lambda rng: rng.poisson(1.0, SHAPE).astype(float),
         "rescaled counts": lambda rng: counts(rng) * rng.uniform(0.7, 1.4, 8),
     },
@@ -59,6 +64,9 @@ KINDS = {
         "whole numbers with gaps": lambda rng: with_holes(rng, 2 ** logs(rng), np.nan).round(),
         "whole numbers cut off at 100": lambda rng: np.maximum(
             2 ** logs(rng) * rng.uniform(0.7, 1.4, 8), 100
+        ).round(),
+        "whole numbers cut off at zero": lambda rng: np.maximum(
+            (2 ** logs(rng, 7, 1) + rng.normal(0, 70, SHAPE)) * rng.uniform(0.7, 1.4, 8), 0
         ).round(),
         "small intensities": lambda rng: 2 ** logs(rng, -3, 1.5),
         "shares of ten cell types": lambda rng: (x := 2 ** logs(rng)[:10]) / x.sum(axis=0),

@@ -24,6 +24,15 @@ _POISSON_LOW_PER_LENGTH = 0.25
 _SCALED_DOWN = 0.7
 """With a read worth less than this, the low-count filter would remove too many features."""
 
+_FAILED = 0.05
+"""A sample with less than this share of a good one's total has zeros that the others would not."""
+
+_FEW_READS, _MANY_READS = 10.0, 1000.0
+"""Lowest values: public count tables reach the first, and mass spectra stay above the second."""
+
+_LEAST_DEPTH = 1e6
+"""The reads that shares must imply, by their noise alone, to pass for those of an RNA library."""
+
 
 @dataclass(frozen=True)
 class Counting:
@@ -38,9 +47,12 @@ class Counting:
     read: FloatArray | float | None = None
 
 
+_TOO_NOISY = Counting(False, "the weak ones are far noisier than counts")
+
+
 def weigh_counting(all_values: FloatArray, model: FloatArray) -> Counting:
     """Tell counts from intensities, in values on a linear scale. The firmest sign decides."""
-    values = evidence.sampled(all_values)
+    values, totals = evidence.sampled(all_values), np.nansum(all_values, axis=0)
     bottom, whole = evidence.extent(values)[0], whole_share(values) > 0.99
     if bottom < 0:
         return Counting(False, "some are negative")
@@ -51,22 +63,30 @@ def weigh_counting(all_values: FloatArray, model: FloatArray) -> Counting:
         values = np.maximum(values - 1, 0)
     sizes = evidence.sample_sizes(values)
     unequal = bool(np.log(sizes).std(ddof=1) > _UNEQUAL_DEPTHS)
+    lowest = evidence.extent(values[values > 0])[0] if (values > 0).any() else 0.0
+    usable = totals >= _FAILED * np.quantile(totals, 0.75)
+    if not usable.all() and usable.sum() > 1:
+        values, model, sizes = values[:, usable], model[usable], sizes[usable]
+        sizes = sizes / np.exp(np.log(sizes).mean())
     trend = evidence.noise_trend(values / sizes, model)
     steps = sample_steps(all_values)
     if steps is not None and _step_is_a_read(trend, float(np.median(steps))):
         why = "each sample's values are multiples of a step of its own"
         return Counting(True, why, read=steps if np.median(steps) < _SCALED_DOWN else None)
 
-    totals = np.nansum(all_values, axis=0)
     total = float(np.median(totals))
     has_zeros = not evidence.zeros_are_stray(values)
+    # Counts that were filtered can keep a few genes that are off in some samples.
+    many_zeros = (values == 0).any(axis=1).mean() > 0.1
     if has_zeros and not evidence.zeros_are_measured(values, model):
-        # Counts that were filtered can keep a few genes that are off in some samples.
-        if (values == 0).any(axis=1).mean() > 0.1:
-            return _with_dropouts(values / sizes, model, whole and unequal)
+        if many_zeros:
+            return _with_dropouts(values / sizes, model, whole and unequal, lowest)
         has_zeros = False
-    if has_zeros and len(trend) and trend.fano > _FAR_ABOVE_POISSON and _flat_near_zero(values):
-        return Counting(False, "they were cut off at zero")
+    if many_zeros and len(trend) and trend.fano > _POISSON_HIGH and _cut_off_at_zero(values):
+        if trend.fano > _FAR_ABOVE_POISSON or _additive(trend):
+            return Counting(False, "they were cut off at zero")
+        if whole:
+            return Counting(None, "they are whole numbers, but seem to be cut off at zero")
     if whole and has_zeros and not _additive(trend):
         return Counting(True, "they are whole numbers that run down to zero")
     if np.isnan(values).mean() > 0.05:
@@ -79,25 +99,39 @@ def weigh_counting(all_values: FloatArray, model: FloatArray) -> Counting:
     if total > _MOST_READS and trend.fano > _FAR_ABOVE_POISSON:
         return Counting(False, "they add up to more than a library's reads")
     if _additive(trend):
-        return Counting(False, "the weak ones are far noisier than counts")
+        return _whole_and_noisy(trend, unequal, lowest) if whole else _TOO_NOISY
     if whole:
         return _whole_without_zeros(trend, unequal)
     one_total = bool(totals.std() < 0.1 * total)
     ceiling = 3 * _POISSON_HIGH if unequal else _POISSON_HIGH
     if has_zeros and trend.cv_falls and trend.fano <= ceiling:
-        return _fractional_with_zeros(values, trend, one_total)
+        return _fractional_with_zeros(values, trend, one_total, total)
     per_million = one_total and 0.8e6 < total < 1.02e6
     if per_million and trend.cv_falls and trend.fano < _SCALED_DOWN:
         return Counting(True, "each sample adds up to about a million", read=trend.fano)
     return _fractional_filtered(trend, unequal and not (one_total and total < 1.02e6), total)
 
 
-def _with_dropouts(values: FloatArray, model: FloatArray, raw_and_whole: bool) -> Counting:
+def _with_dropouts(
+    values: FloatArray, model: FloatArray, raw_and_whole: bool, lowest: float
+) -> Counting:
     """Many zeros far below the other values of their features, which counts seldom have."""
     trend = evidence.noise_trend(np.where(values > 0, values, np.nan), model)
-    if raw_and_whole and len(trend) and _POISSON_LOW < trend.fano < _FAR_ABOVE_POISSON:
+    like_counts = len(trend) and _POISSON_LOW < trend.fano < _FAR_ABOVE_POISSON
+    if raw_and_whole and (like_counts or lowest <= _FEW_READS):
         return Counting(None, "they are whole numbers, but their zeros lie far below the rest")
     return Counting(False, "their zeros lie far below the rest")
+
+
+def _whole_and_noisy(trend: Trend, unequal: bool, lowest: float) -> Counting:
+    """Noise like a background's is weak evidence: screens and variable genes have it too."""
+    if unequal and lowest <= _FEW_READS:
+        return Counting(
+            True, "they are whole numbers from near zero up, in samples of unequal depth"
+        )
+    if lowest > _MANY_READS or (lowest > _FEW_READS and (_crowded(trend) or not unequal)):
+        return _TOO_NOISY
+    return Counting(None, "they are whole numbers, but the weak ones are noisier than most counts")
 
 
 def _whole_without_zeros(trend: Trend, unequal: bool) -> Counting:
@@ -108,19 +142,20 @@ def _whole_without_zeros(trend: Trend, unequal: bool) -> Counting:
         return Counting(True, why, doubtful=trend.fano > _FAR_ABOVE_POISSON)
     if _poisson_shows(trend) or (trend.fano < 3 and trend.power < 2.1):
         return Counting(True, "they are whole numbers, and the weak ones vary as counts do")
-    # The weak features of an array crowd at its background.
-    low, middle, high = np.log(np.quantile(trend.mean, [0.1, 0.5, 0.9]))
-    crowded = high - middle > 1.25 * (middle - low)
-    if trend.fano <= _FAR_ABOVE_POISSON and trend.power > 1.7 and not crowded:
+    if trend.fano <= _FAR_ABOVE_POISSON and trend.power > 1.7 and not _crowded(trend):
         return Counting(True, "they are whole numbers and show no background", doubtful=True)
     return Counting(False, "the samples are on one level and show no counting noise", doubtful=True)
 
 
-def _fractional_with_zeros(values: FloatArray, trend: Trend, one_total: bool) -> Counting:
+def _fractional_with_zeros(
+    values: FloatArray, trend: Trend, one_total: bool, total: float
+) -> Counting:
     """Counts that were corrected for length keep their Poisson noise, in units of about a read."""
     # A feature of a hundred reads is hardly ever zero.
     if np.median(np.nanmean(values[(values == 0).any(axis=1)], axis=1)) > 100 * trend.fano:
         return Counting(False, "strong features have zeros too")
+    if total < 101 and total / trend.fano < _LEAST_DEPTH:
+        return Counting(False, "they are shares that show no single reads")
     # Counts made from TPM have a small unit too, but keep the depths of their libraries.
     scaled = trend.fano < (_SCALED_DOWN if one_total else 0.1)
     why = "they run down to zero, and the weak ones vary as counts do"
@@ -159,9 +194,19 @@ def _step_is_a_read(trend: Trend, step: float) -> bool:
     return _POISSON_LOW < in_steps.fano < _FAR_ABOVE_POISSON and not _additive(in_steps)
 
 
-def _flat_near_zero(values: FloatArray) -> bool:
-    """Whether 1 to 10 are hardly more common than 41 to 50. Counts with zeros crowd near them."""
-    return bool(((values > 0) & (values <= 10)).sum() < 2 * ((values > 40) & (values <= 50)).sum())
+def _crowded(trend: Trend) -> bool:
+    """Whether the weak features lie close together, as an array's do at its background."""
+    low, middle, high = np.log(np.quantile(trend.mean, [0.1, 0.5, 0.9]))
+    return bool(high - middle > 1.25 * (middle - low))
+
+
+def _cut_off_at_zero(values: FloatArray) -> bool:
+    """Whether zeros outnumber 1 to 10, which are hardly more common than 41 to 50.
+
+    Counts with many zeros crowd near them.
+    """
+    small = ((values > 0) & (values <= 10)).sum()
+    return bool(small < min((values == 0).sum(), 2 * ((values > 40) & (values <= 50)).sum()))
 
 
 def _additive(trend: Trend) -> bool:

@@ -1,11 +1,12 @@
 """Taking a study of counts or intensities to the scale to analyse, and saying what was done."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from stagewise.arrays import BoolArray, FloatArray, row_blocks
-from stagewise.messages import InputError, Note, quoted
+from stagewise.messages import InputError, Note, counted, quoted
 from stagewise.preprocess import counts, evidence, glog
 from stagewise.preprocess.filters import remove, without_constant
 from stagewise.preprocess.normalisation import (
@@ -37,11 +38,12 @@ def from_counts(study: Study, normalisation: str, min_count: float, min_total: f
             f'"{study.samples[column]}", but a count cannot be negative. Give the raw counts, or '
             "set preprocess.scale to intensity or log."
         )
-    _require(study, np.any(study.values > 0, axis=0), "there is no read")
+    depths = np.nansum(study.values, axis=0)
+    _require_reads(study, depths, "there is no read")
     smallest = np.array([study.design.smallest_group])
     enough = counts.enough_counts(study.values, smallest, min_count, min_total)
     study = without_constant(remove(study, ~enough, "low counts", "min_count"))
-    _require(study, np.any(study.values > 0, axis=0), "no read is left after the low-count filter")
+    _require_reads(study, depths, "no read is left after the low-count filter")
 
     libraries, how = np.nansum(study.values, axis=0), "library sizes"
     if normalisation == "tmm":
@@ -191,6 +193,18 @@ def normalise(study: Study, normalisation: str) -> Study:
         text = f"Normalising on only {len(study.values)} features can make or hide changes."
         notes.append(Note(text, warning=True))
     return replace(study, values=function(study.values)).noting(*notes)
+
+
+def _require_reads(study: Study, depths: FloatArray, lack: str) -> None:
+    usable = np.any(study.values > 0, axis=0)
+    if not usable.all():
+        each = depths[~usable]
+        depth = f"{'up to ' if np.ptp(each) else ''}{counted(round(each.max()), 'read')}"
+        raise InputError(
+            f"In sample {quoted(compress(study.samples, ~usable))}, {lack}: the depth is {depth}, "
+            f"against a median of {np.median(depths):,.0f}. Leave it out of the sample sheet, "
+            "or change the settings under preprocess."
+        )
 
 
 def _require(study: Study, usable: BoolArray, lack: str) -> None:
