@@ -49,6 +49,13 @@ properties:
       features.
     enum: [none, sample, group]
     default: none
+  rank:
+    description: >
+      The rank to analyse where the rows are taxa that contain each other, as from MetaPhlAn or
+      Kraken. auto takes the species, or else the rank with most rows; with a scale of log it keeps
+      all.
+    enum: [auto, all, phylum, class, order, family, genus, species, strain]
+    default: auto
   max_missing:
     description: Remove a feature that is missing in more than this share of the samples.
     type: number

@@ -1,12 +1,24 @@
 """Removing features. No filter looks at a difference between groups."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, IntArray, by_rows, has_missing, missing_per_row
-from stagewise.messages import InputError, Note
+from stagewise.arrays import BoolArray, IntArray, TextArray, by_rows, has_missing, missing_per_row
+from stagewise.messages import InputError, Note, quoted
+from stagewise.preprocess.lattice import whole_share
 from stagewise.study import Study
+
+_RANKS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
+_RANK_OF = dict(zip("dkpcofgst", _RANKS, strict=True)) | {rank: rank for rank in _RANKS}
+"""MetaPhlAn's prefixes and Kraken's codes are the same letters."""
+_WITH_PARENT = 1 / 3
+"""The least share of rows whose parent is a row. Species with one strain each make a half."""
+_HELD_BY_RANK = 0.8
+"""The least share of the lowest rank's total in each higher one. Some lineages skip a rank."""
+_LAST_TAXON = re.compile(r"\s*[|;]\s*[^|;]*$")
+_PREFIX = re.compile(r"(?:^|[|;]\s*)([a-z])__?[^|;]*$")
 
 
 def remove(study: Study, unwanted: BoolArray, reason: str, key: str = "") -> Study:
@@ -22,6 +34,68 @@ def remove(study: Study, unwanted: BoolArray, reason: str, key: str = "") -> Stu
     setting = f" (preprocess.{key})" if key else ""
     text = f"Removed {count:,} of {len(unwanted):,} features: {reason}{setting}."
     return study.without(unwanted, reason).noting(Note(text))
+
+
+def at_one_rank(study: Study, rank: str = "auto") -> Study:
+    """Of a table in which taxa contain each other, keep one rank; by default the species.
+
+    Each read is otherwise counted once for every rank, and each change is called as often.
+    """
+    ranks = None if rank == "all" else _nested_ranks(study)
+    if ranks is None and rank in ("auto", "all"):
+        return study
+    ranks = np.full(0, "", dtype=object) if ranks is None else ranks
+    present = sorted(set(ranks) - {""})
+    if rank == "auto":
+        rank = "species" if "species" in present else max(present, key=lambda r: (ranks == r).sum())
+    if rank not in present:
+        raise InputError(
+            f"config: preprocess.rank is {rank}, but the matrix has "
+            f"{f'only the ranks {quoted(present, 9)}' if present else 'no nested ranks'}. "
+            "Set it to auto."
+        )
+    text = (
+        f"The rows are taxa that contain each other, so only one rank was analysed: {rank}. "
+        "To choose another, or all, set preprocess.rank."
+    )
+    widest = np.fmax.reduce(study.values, axis=0)
+    study = remove(study.noting(Note(text)), ranks != rank, f"another rank than {rank}", "rank")
+    totals = np.nansum(study.values, axis=0)
+    # Shares add up to little more than their widest taxon, and logarithms to far more.
+    adds_up = 0 < np.median(totals) <= 2 * np.nanmedian(widest) and totals.max() <= 101
+    if not adds_up or whole_share(study.values) > 0.99:
+        return study
+    # What is unclassified at this rank differs between samples, and would pass for a change.
+    shares = 100 * study.values / np.where(totals > 0, totals, 1)
+    text = "The values are shares, and were taken as percentages of that rank's total."
+    return replace(study, values=shares).noting(Note(text))
+
+
+def _nested_ranks(study: Study) -> TextArray | None:
+    """Each row's rank, or "", if the higher ranks hold the lower ones; else None."""
+    ids, values = study.features.ids, study.values
+    some = slice(None, None, max(len(ids) // 200, 1))
+    for column in study.features.annotation.values():
+        # Kraken's reports have a column of ranks in place of lineages.
+        if np.mean([cell.lower() in _RANK_OF for cell in column[some]]) > 0.5:
+            ranks = np.array([_RANK_OF.get(cell.lower(), "") for cell in column], dtype=object)
+            totals = [np.nansum(values[ranks == rank]) for rank in _RANKS[2:8] if rank in ranks]
+            if len(totals) > 2 and min(totals[:-1]) >= _HELD_BY_RANK * totals[-1] > 0:
+                return ranks
+    if np.mean(["|" in name or ";" in name for name in ids[some]]) < 0.5:
+        return None
+    row_of = {name: row for row, name in enumerate(ids)}
+    parents = np.array([row_of.get(_LAST_TAXON.sub("", name), -1) for name in ids])
+    held = (parents >= 0) & (parents != np.arange(len(ids)))
+    # A lineage that only stops short, or a group of proteins, does not hold the longer ones.
+    if held.mean() < _WITH_PARENT or np.mean(values[held] > 1.001 * values[parents[held]]) > 0.001:
+        return None
+    letters = [found[1] if (found := _PREFIX.search(name)) else "" for name in ids]
+    ranks = np.array([_RANK_OF.get(letter, "") for letter in letters], dtype=object)
+    if len(set(ranks) - {""}) > 1:
+        return ranks
+    depths = [len(re.findall("[|;]", name)) + 1 for name in ids]
+    return np.array([f"level {n}" for n in depths], dtype=object) if max(depths) > 2 else None
 
 
 def without_sparse(study: Study, max_missing: float = 1.0, min_per_level: int = 0) -> Study:

@@ -20,6 +20,9 @@ def prepare(study: Study, options: Mapping[str, Any]) -> Study:
     if study.scores is not None and not study.samples:
         return study
     study = choice.without_stand_ins(study, options)
+    rank = options.get("rank", "auto")
+    if options["scale"] != "log" or rank != "auto":
+        study = filters.at_one_rank(study, rank)
     study = filters.without_sparse(study, options["max_missing"], options["min_per_level"])
     study, scale = choice.choose_scale(study, options)
     normalisation = options["normalisation"]
