@@ -20,6 +20,7 @@ from stagewise.methods.admission import admission_notes, data_problems, plan_pro
 from stagewise.patterns.course_step import find_courses
 from stagewise.patterns.step import pattern_step
 from stagewise.patterns.tables import excluded_features
+from stagewise.preprocess.choice import plainly_counts
 from stagewise.preprocess.prepare import prepare
 from stagewise.quality.replicates import check_replicates
 from stagewise.results import Result as Result
@@ -60,7 +61,8 @@ def analyze(
     Parameters
     ----------
     matrix
-        Features × samples, already on the scale to analyse; NaN marks a missing value.
+        Features × samples, already on the scale to analyse; NaN marks a missing value. What are
+        plainly counts are prepared as the workflow does, unless `config` states a scale.
     groups
         Each sample's level, indexed by sample. With `samples` it may be left out.
     baseline, levels
@@ -118,6 +120,7 @@ def analyze(
     source = FrameSource(matrix, sheet, design, features, settings)
     sets = as_gene_sets(settings["input"]["gene_sets"] if gene_sets is None else gene_sets)
     run = partial(_analysed, settings=settings, exclude=exclude, sets=sets, threads=threads)
+    run = partial(run, scale_stated="scale" in ((config or {}).get("preprocess") or {}))
     result = by_value(source, run, method) if design["by"] else run(source.study(design))
     for note in result.notes:
         if note.warning:
@@ -131,10 +134,12 @@ def _analysed(
     exclude: Collection[str],
     sets: Mapping[str, GeneSet],
     threads: int,
+    scale_stated: bool,
 ) -> Result:
     method = settings["methods"][0]
     chosen, options = get_method(method), settings[method]
-    study = prepare(study, settings["preprocess"])
+    counts = not scale_stated and plainly_counts(study, settings["preprocess"])
+    study = prepare(study, settings["preprocess"] | ({"scale": "auto"} if counts else {}))
     normalisation = settings["mvr_normalisation"]
     problems, doubts = check_replicates(study, settings["design"]["allow_copies"])
     problems += plan_problems([chosen], study.design, normalisation)

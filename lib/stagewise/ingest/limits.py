@@ -1,6 +1,9 @@
 """The largest input that stagewise accepts, so that a wrong or hostile file is refused quickly."""
 
+import numpy as np
+
 from stagewise.messages import InputError
+from stagewise.study import Study
 
 MOST_FEATURES = 2_000_000
 MOST_SAMPLES = 20_000
@@ -13,6 +16,9 @@ MOST_BYTES = 4 * 2**30
 MOST_MATRIX_BYTES = 16 * 2**30
 LONGEST_LINE = 64 * 2**20
 MOST_WORKBOOK_CELLS = 20_000_000
+
+# No measurement comes near this, and the square of a value from 1e154 on is infinite.
+LARGEST_VALUE = 1e100
 
 # Real tables shrink by a factor of 3 to 10, and very sparse counts by up to about 100.
 MOST_EXPANSION = 200
@@ -37,6 +43,19 @@ def check_shape(name: str, features: int, samples: int) -> None:
     check_count(name, features, MOST_FEATURES, "features")
     check_count(name, samples, MOST_SAMPLES, "samples")
     check_count(name, features * samples, MOST_VALUES, "values")
+
+
+def check_magnitude(name: str, study: Study) -> None:
+    """Refuse a value that is too large to compute with."""
+    values = study.values
+    ends = (end.reduce(values, axis=None, initial=0) for end in (np.fmin, np.fmax))
+    if max(map(abs, ends)) > LARGEST_VALUE:
+        row, column = np.argwhere(np.abs(values) > LARGEST_VALUE)[0]
+        raise InputError(
+            f'{name}: feature "{study.features.ids[row]}" is {values[row, column]:g} in sample '
+            f'"{study.samples[column]}", and the limit is {LARGEST_VALUE:g} in size. Correct every '
+            "such value, or leave it empty if it was not measured."
+        )
 
 
 def check_expansion(name: str, packed: int, expanded: int, most: int = MOST_BYTES) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stagewise.ingest import limits
 from stagewise.messages import InputError, Note
 from stagewise.preprocess import evidence, reads, scales
 from stagewise.preprocess.lattice import whole_share
@@ -28,11 +29,12 @@ def without_stand_ins(study: Study, options: Mapping[str, Any]) -> Study:
         why = "See preprocess.zero_is_missing."
         study = scales.mark_missing(study, study.values == 0, "zero", why)
     named = options.get("missing_value", "auto")
-    if named == "none":
-        return study
-    if named != "auto":
+    if named not in ("auto", "none"):
         why = "See preprocess.missing_value."
-        return scales.mark_missing(study, study.values == named, f"{named:g}", why)
+        study = scales.mark_missing(study, study.values == named, f"{named:g}", why)
+    limits.check_magnitude("matrix", study)
+    if named != "auto":
+        return study
 
     found = find_stand_in(study.values, study.design.model_matrix())
     if found is None or (found.value == 0 and options.get("zero_is_missing") is False):
@@ -75,6 +77,23 @@ def choose_scale(study: Study, options: Mapping[str, Any]) -> tuple[Study, str]:
     return study.noting(*notes), scale
 
 
+def plainly_counts(study: Study, options: Mapping[str, Any]) -> bool:
+    """Whether the values can hardly be anything but counts, and no setting says otherwise."""
+    if options["transform"] != "auto" or options["normalisation"] == "glog":
+        return False
+    sample = evidence.sampled(study.values)
+    # A few whole numbers show no trend, and could be any kind of score.
+    if len(sample) < evidence.FEWEST_FEATURES or not (sample > 0).any():
+        return False
+    # This spares logarithms a second, longer look.
+    largest = np.nanmax(np.abs(sample))
+    logged = largest <= evidence.LARGEST_LOG and whole_share(sample) < 0.99
+    if logged or largest > limits.LARGEST_VALUE:
+        return False
+    found = recognise_scale(study)
+    return found.scale == "counts" and not found.doubtful
+
+
 def _recognise(study: Study, options: Mapping[str, Any]) -> tuple[str, tuple[Note, ...]]:
     found = recognise_scale(study)
     if found.undecided and options["normalisation"] == "tmm":
@@ -101,10 +120,11 @@ def _unlogged_notes(study: Study) -> tuple[Note, ...]:
     found = recognise_scale(study)
     if found.scale == "log":
         return ()
+    scale = "counts or intensity" if found.undecided else "auto"
     text = (
         f"The values are analysed as given, but they look like {_KINDS[found.scale]}: "
         f"{found.evidence}. Effects are then not log ratios, and the calls may be wrong. Set "
-        "preprocess.scale to auto, or preprocess.transform to none if this is meant."
+        f"preprocess.scale to {scale}, or preprocess.transform to none if this is meant."
     )
     return (Note(text, warning=True),)
 
