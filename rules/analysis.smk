@@ -14,6 +14,7 @@ wildcard_constraints:
 
 
 include: "preprocess.smk"
+include: "quality.smk"
 include: "fit.smk"
 include: "threshold.smk"
 include: "patterns.smk"

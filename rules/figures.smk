@@ -1,9 +1,33 @@
 from stagewise.figures.gallery import PATHWAYS, all_figures_of
+from stagewise.figures.gallery import sample_figures as figures_of_samples
 
 
 include: "figure_files.smk"
-include: "quality.smk"
 include: "agreement.smk"
+
+
+if QUALITY in NOTED:
+
+    rule sample_figures:
+        """Draw the samples' distributions, principal components and correlations."""
+        input:
+            study=STUDY,
+            quality=QUALITY,
+        output:
+            figure_files("figures", figures_of_samples(PLAN.design, config), "Sample quality"),
+        log:
+            OUT.log("sample_figures"),
+        conda:
+            ENVIRONMENT
+        threads: 1
+        resources:
+            mem_mb=memory(2, base=1000),
+            runtime=minutes(),
+        params:
+            questions=literal(ASKED),
+            versions=versions("numpy", "matplotlib"),
+        script:
+            "../scripts/sample_figures.py"
 
 
 # Drawing is the longest step of a usual run, so two jobs share each method's figures.

@@ -1,8 +1,7 @@
-# Sample quality depends on the study alone, so no change of method or cutoff redraws it.
-
-from stagewise.figures.gallery import sample_figures as figures_of_samples
+# Sample quality depends on the study and its contrasts, so no change of method or cutoff repeats it.
 
 QUALITY = OUT.stored("study/quality")
+WITH_SHARES = PLAN.design.subjects is not None and config["report"]["enabled"]
 
 # A study of z-scores has no samples.
 if len(PLAN.design.groups):
@@ -10,13 +9,13 @@ if len(PLAN.design.groups):
     NOTED += [QUALITY]
 
     rule sample_quality:
-        """Compare the samples with each other, and name possible outliers."""
+        """Compare the samples, and warn of wrong labels, outliers, clusters and uneven depths."""
         input:
             study=STUDY,
         output:
             quality=QUALITY,
             table=OUT.result("sample_quality.tsv"),
-            shares=[OUT.result("variance_shares.tsv")] * (PLAN.design.subjects is not None),
+            shares=[OUT.result("variance_shares.tsv")] * WITH_SHARES,
         log:
             OUT.log("sample_quality"),
         conda:
@@ -26,27 +25,7 @@ if len(PLAN.design.groups):
             mem_mb=memory(6),
             runtime=minutes(),
         params:
-            versions=versions("numpy"),
+            questions=literal(ASKED),
+            versions=versions("numpy", "scipy"),
         script:
             "../scripts/sample_quality.py"
-
-    rule sample_figures:
-        """Draw the samples' distributions, principal components and correlations."""
-        input:
-            study=STUDY,
-            quality=QUALITY,
-        output:
-            figure_files("figures", figures_of_samples(PLAN.design, config), "Sample quality"),
-        log:
-            OUT.log("sample_figures"),
-        conda:
-            ENVIRONMENT
-        threads: 1
-        resources:
-            mem_mb=memory(2, base=1000),
-            runtime=minutes(),
-        params:
-            questions=literal(ASKED),
-            versions=versions("numpy", "matplotlib"),
-        script:
-            "../scripts/sample_figures.py"

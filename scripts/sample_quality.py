@@ -1,12 +1,12 @@
-from stagewise.files.storage import load, save
+from stagewise.files.storage import save
 from stagewise.files.tsv import write_table
 from stagewise.pipeline.job import job, log_notes
-from stagewise.quality.samples import assess_samples, quality_table
-from stagewise.study import Study
+from stagewise.pipeline.questions import asked_study
+from stagewise.quality.samples import assess_samples, check_samples, quality_table
 
 with job() as snakemake:
-    study = load(Study, snakemake.input.study)
-    quality = assess_samples(study)
+    study = asked_study(snakemake)
+    quality = assess_samples(study) if snakemake.output.shares else check_samples(study)
     log_notes(quality.notes)
     save(quality, snakemake.output.quality)
     write_table(quality_table(study, quality), snakemake.output.table)

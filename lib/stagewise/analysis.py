@@ -23,6 +23,7 @@ from stagewise.patterns.tables import excluded_features
 from stagewise.preprocess.choice import plainly_counts
 from stagewise.preprocess.prepare import prepare
 from stagewise.quality.replicates import check_replicates
+from stagewise.quality.samples import check_samples
 from stagewise.results import Result as Result
 from stagewise.results import by_value
 from stagewise.study import Study
@@ -167,6 +168,8 @@ def _analysed(
         by_feature, by_pattern = found.table, found.summary
 
     notes = study.notes + doubts + admission_notes(chosen, study) + fit.notes + unmatched
+    quality = check_samples(study) if study.samples else None
+    notes += quality.notes if quality else ()
     set_table = {}
     if sets and chosen.per_contrast:
         from stagewise.pathways.ranked import ranked_tests

@@ -60,7 +60,11 @@ class Study:
         For each sample, the factor in `weights` that stands for its quality; None if there is none.
     bulk_offsets
         For each sample, what was subtracted to correct a shifted bulk: zeros where there was no
-        shift, and None where the settings allow no such correction.
+        shift, and None where the settings allow no such correction. Features × samples if the
+        shift depended on intensity.
+    libraries
+        For counts, each sample's `depth` and `detected_features` before any filter, and its
+        `size_factor`: edgeR's effective library size over the geometric mean of those.
     """
 
     values: FloatArray
@@ -77,6 +81,7 @@ class Study:
     divisor: FloatArray | None = None
     bulk_offsets: FloatArray | None = None
     quality_weights: FloatArray | None = None
+    libraries: Table = field(default_factory=dict)
 
     @classmethod
     def from_arrays(cls, values: FloatArray, groups: IntArray) -> "Study":

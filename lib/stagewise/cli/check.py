@@ -19,6 +19,7 @@ from stagewise.pipeline.checks import check_study
 from stagewise.pipeline.parts import Parts, naming, plan_run
 from stagewise.pipeline.plan import Plan
 from stagewise.preprocess.prepare import prepare
+from stagewise.quality.samples import check_samples
 from stagewise.study import Study
 
 _MOST_SAMPLES_SHOWN = 24
@@ -87,7 +88,12 @@ def _describe(plan: Plan, source: Source) -> list[Note]:
         config["patterns"]["exclude"],
         config["design"]["allow_copies"],
     )
-    return [*study.notes, *checked.notes]
+    if not study.samples:
+        return [*study.notes, *checked.notes]
+    quality = check_samples(study)
+    sought = ", ".join(quality.checked) or "nothing, as the study is too small"
+    _show("Checked", f"the samples for {sought}")
+    return [*study.notes, *checked.notes, *quality.notes]
 
 
 def _sample_lines(study: Study) -> list[str]:

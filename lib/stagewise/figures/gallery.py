@@ -47,7 +47,8 @@ SAMPLE_FIGURES = (
         "distributions",
         "Distribution of values in each sample",
         "The boxes should sit at about the same height and be about as tall. If they do not, the "
-        "samples may need normalising. Boxes span the middle half of the values; lines span 90%.",
+        "samples may need normalising. Boxes span the middle half of the values; lines span 90%. "
+        "For counts, bars give each library's reads, the features with any, and its size factor.",
         "samples:distributions",
     ),
     PRINCIPAL_COMPONENTS,

@@ -60,11 +60,19 @@ def mark_groups(axes: Axes, study: Study, color: str) -> None:
 
 
 def distributions(study: Study, quality: Quality) -> Figure:
-    """A box for each sample, and its share of missing values if there are any."""
-    order = sample_order(study.design)
-    gaps = bool(quality.missing.any())
-    figure = Figure(figsize=(9.0, 3.2 + gaps), layout="constrained")
-    grid = figure.subplots(1 + gaps, squeeze=False, height_ratios=[3, 1][: 1 + gaps])[:, 0]
+    """A box for each sample; beneath, its share of missing values and its library of counts."""
+    order, bars = sample_order(study.design), {}
+    if quality.missing.any():
+        bars["Missing (%)"] = 100 * quality.missing
+    if study.libraries:
+        unit, name = (
+            (1e6, "millions") if study.libraries["depth"].max() > 2e6 else (1e3, "thousands")
+        )
+        bars[f"Reads\n({name})"] = study.libraries["depth"] / unit
+        bars["Features\ndetected"] = study.libraries["detected_features"]
+        bars["Size\nfactor"] = study.libraries["size_factor"]
+    figure = Figure(figsize=(9.0, 3.2 + 0.9 * len(bars)), layout="constrained")
+    grid = figure.subplots(1 + len(bars), squeeze=False, height_ratios=[3] + [1] * len(bars))[:, 0]
     low, lower, median, upper, high = quality.percentiles[order].T
     x = np.arange(len(order))
     groups = study.design.groups[order] * study.design.has_groups
@@ -75,9 +83,10 @@ def distributions(study: Study, quality: Quality) -> Figure:
     grid[0].plot(x, median, "_", color="white", markersize=width, markeredgewidth=1.4)
     grid[0].set(ylabel=study.scale[:1].upper() + study.scale[1:], xlim=(-0.7, len(x) - 0.3))
     mark_groups(grid[0], study, UNCALLED)
-    if gaps:
-        grid[1].vlines(x, 0, 100 * quality.missing[order], colors=colors, linewidth=width)
-        grid[1].set(ylabel="Missing (%)", xticks=[], xlim=grid[0].get_xlim(), ylim=(0, None))
+    for axes, (label, heights) in zip(grid[1:], bars.items(), strict=True):
+        axes.vlines(x, 0, heights[order], colors=colors, linewidth=width)
+        axes.set(ylabel=label, xticks=[], xlim=grid[0].get_xlim(), ylim=(0, None))
+    figure.align_ylabels()
     return figure
 
 

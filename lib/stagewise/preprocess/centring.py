@@ -67,9 +67,8 @@ def centre_bulk(study: Study, normalisation: str = "auto") -> Study:
     if correcting:
         usable = contrasts[[name in bulks and name not in unclear for name in names]]
         offsets, steps = None, [Note(_BENT_STEP), Note(_STEP)]
-        # Reads are in proportion to amounts, so a trend among counts may well be biology. The
-        # note tells them apart even after MVR normalisation has renamed the scale.
-        if not any(note.text.startswith("Counts were") for note in study.notes):
+        # Reads are in proportion to amounts, so a trend among counts may well be biology.
+        if not study.libraries:
             offsets = straightening(study.values, model, usable, study.weights)
         if offsets is None:
             offsets, steps = centring_offsets(study.values, model, usable, study.weights), steps[1:]

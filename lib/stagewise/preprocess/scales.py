@@ -38,7 +38,7 @@ def from_counts(study: Study, normalisation: str, min_count: float, min_total: f
             f'"{study.samples[column]}", but a count cannot be negative. Give the raw counts, or '
             "set preprocess.scale to intensity or log."
         )
-    depths = np.nansum(study.values, axis=0)
+    depths, detected = np.nansum(study.values, axis=0), np.sum(study.values > 0, axis=0)
     _require_reads(study, depths, "there is no read")
     smallest = np.array([study.design.smallest_group])
     enough = counts.enough_counts(study.values, smallest, min_count, min_total)
@@ -51,7 +51,13 @@ def from_counts(study: Study, normalisation: str, min_count: float, min_total: f
         exact_ties = study.design.formula is None
         libraries = libraries * counts.tmm_factors(study.values, exact_ties)
         how += " corrected by TMM (Robinson and Oshlack 2010)"
-    study = replace(study, values=counts.log_cpm(study.values, libraries), scale="log2 CPM")
+    factors = libraries / np.exp(np.log(libraries).mean())
+    study = replace(
+        study,
+        values=counts.log_cpm(study.values, libraries),
+        scale="log2 CPM",
+        libraries={"depth": depths, "detected_features": detected, "size_factor": factors},
+    )
     text = "Counts were filtered (Chen et al. 2016) and turned into log2 counts per million"
     study = study.noting(Note(f"{text}, with {how}."))
     study = normalise(study, normalisation)

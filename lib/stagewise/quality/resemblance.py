@@ -5,12 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray, missing_per_row
+from stagewise.arrays import FloatArray, IntArray, missing_per_row, observed_means
 from stagewise.linear.least_squares import least_squares
 from stagewise.seeds import random_stream
 from stagewise.study import Study
 
-_MOST_FEATURES = 3000
+FEWEST_FEATURES = 20
+"""With fewer, a sample's noise is mostly chance."""
+MOST_SAMPLES = 2000
+"""The checks that decompose a matrix of samples × samples would take minutes on more."""
+
+_MOST_FEATURES, _ENOUGH_COMPLETE = 3000, 300
 _SHUFFLES = 300
 _CHANCE = 0.01
 _LEADING = 0.01
@@ -24,6 +29,23 @@ def span(columns: FloatArray, beyond: FloatArray | None = None) -> FloatArray:
         columns = columns - beyond @ (beyond.T @ columns)
     basis, sizes, _ = np.linalg.svd(columns, full_matrices=False)
     return basis[:, sizes > 1e-7]
+
+
+def complete_rows(values: FloatArray) -> IntArray:
+    """The features without gaps; if those are few, the ones with the fewest."""
+    gaps = missing_per_row(values)
+    return np.flatnonzero(gaps <= np.sort(gaps)[:_ENOUGH_COMPLETE][-1])
+
+
+def some_residuals(study: Study) -> tuple[FloatArray, FloatArray]:
+    """The residuals of evenly spaced features that vary, with 0 for a gap; and their means."""
+    model, rows = study.design.model_matrix(), complete_rows(study.values)
+    rows = rows[:: -(-len(rows) // _MOST_FEATURES)]
+    values, weights = study.values[rows], None if study.weights is None else study.weights[rows]
+    fitted = least_squares(values, model, weights)
+    varies = fitted.variance > 0
+    residuals = np.nan_to_num(values - fitted.coefficients @ model.T)
+    return residuals[varies], observed_means(values)[varies]
 
 
 @dataclass(frozen=True)
@@ -46,13 +68,7 @@ class Noise:
 
     @classmethod
     def of(cls, study: Study) -> "Noise":
-        model = study.design.model_matrix()
-        gaps = missing_per_row(study.values)
-        rows = np.flatnonzero(gaps <= np.sort(gaps)[: _MOST_FEATURES // 10][-1])
-        rows = rows[:: -(-len(rows) // _MOST_FEATURES)]
-        values, weights = study.values[rows], None if study.weights is None else study.weights[rows]
-        fitted = least_squares(values, model, weights)
-        residuals = np.nan_to_num(values - fitted.coefficients @ model.T)[fitted.variance > 0]
+        model, (residuals, _) = study.design.model_matrix(), some_residuals(study)
         nothing = np.empty((len(model), 0))
         return cls(residuals, nothing, study.design.groups).less(span(model))
 
@@ -78,6 +94,12 @@ class Noise:
     def products(self) -> FloatArray:
         """Samples × samples: the mean product of two samples' residuals."""
         return self.residuals.T @ self.residuals / max(len(self.residuals), 1)
+
+    @cached_property
+    def components(self) -> tuple[FloatArray, FloatArray]:
+        """The principal components' shares, largest first, and samples × their unit scores."""
+        sizes, scores = np.linalg.eigh(self.products)
+        return sizes[::-1], scores[:, ::-1]
 
     @property
     def df(self) -> int:

@@ -1,12 +1,28 @@
-"""Distributions, correlations and principal components of the samples."""
+"""The checks of the samples, and their distributions, correlations and principal components."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, Table, TextArray, missing_per_row, row_blocks
-from stagewise.messages import Note, quoted
-from stagewise.quality.outliers import group_correlation, outlier_reasons
+from stagewise.arrays import (
+    FloatArray,
+    Table,
+    TextArray,
+    has_missing,
+    missing_per_row,
+    quantiles,
+    row_blocks,
+)
+from stagewise.messages import Note
+from stagewise.quality.clusters import cluster_notes
+from stagewise.quality.depth import depth_notes, nearly_empty
+from stagewise.quality.mislabels import find_mislabels, mislabel_notes, resemblances
+from stagewise.quality.outliers import (
+    FEWEST_SAMPLES,
+    group_correlation,
+    relative_noise,
+    stand_apart,
+)
 from stagewise.quality.variance_shares import variance_shares
 from stagewise.study import Study
 
@@ -16,6 +32,9 @@ _MOST_CORRELATED = 20_000
 _MOST_VARIABLE = 2_000
 _ENOUGH_COMPLETE = 100
 _COMPONENTS = 5
+_MOST_NAMED = 6
+_OUTLIERS = "Possible outliers among the samples"
+_COLUMNS_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
@@ -38,9 +57,20 @@ class Components:
 
 @dataclass(frozen=True)
 class Quality:
-    """Arrays with a row for each sample. `reasons` is "" unless it is a possible outlier.
+    """Arrays with a row for each sample, and what the checks of the samples found.
 
-    `variance_shares` alone has a row for each feature, and only in a study with subjects.
+    Attributes
+    ----------
+    reasons
+        Why a sample stands apart, as an outlier or by a wrong label; "" if it does not.
+    variance_shares
+        With a row for each feature, and only in a study with subjects.
+    noise
+        The residual variance over the typical sample's.
+    resembles
+        For the samples that look mislabelled, by column: the level that each resembles.
+    checked
+        What was looked for, of those things that the study is large enough to show.
     """
 
     percentiles: FloatArray
@@ -51,43 +81,108 @@ class Quality:
     reasons: TextArray
     notes: tuple[Note, ...]
     variance_shares: dict[str, FloatArray] = field(default_factory=dict)
+    noise: FloatArray | None = None
+    resembles: dict[int, str] = field(default_factory=dict)
+    checked: tuple[str, ...] = ()
+
+    @property
+    def outlier_notes(self) -> tuple[Note, ...]:
+        """The warning that lists the outliers, if there is one."""
+        return tuple(note for note in self.notes if note.text.startswith(_OUTLIERS))
 
 
 def assess_samples(study: Study) -> Quality:
-    """Describe the samples, and name those that stand apart. None is removed."""
-    values, design = study.values, study.design
+    """`check_samples`, with the shares of the variance that subjects explain."""
+    return replace(check_samples(study), variance_shares=variance_shares(study))
+
+
+def check_samples(study: Study) -> Quality:
+    """Describe the samples, and warn of wrong labels, outliers, clusters and uneven depths.
+
+    No sample is relabelled or removed.
+    """
+    percentiles, missing = _distributions(study.values)
+    correlation = pairwise_correlation(study.values[:: -(-len(study.values) // _MOST_CORRELATED)])
+    found = find_mislabels(study)
+    resembles = resemblances(study, found) if found else {}
+    # Under a wrong label, sound samples would pass for outliers and the groups for clusters.
+    mended = replace(study, design=found.corrected) if found else study
+    noise, empty = relative_noise(mended, correlation), nearly_empty(study)
+    reasons = stand_apart(noise, correlation, percentiles, missing, mended.design)
+    clusters = cluster_notes(mended, empty | (reasons != ""))
+
+    notes = mislabel_notes(study, found) if found else ()
+    notes += depth_notes(study) + _outlier_notes(study, np.where(empty, "", reasons))
+    for sample in np.flatnonzero(empty).tolist():
+        _add(reasons, sample, "has hardly any reads")
+    for sample, place in resembles.items():
+        _add(reasons, sample, f"resembles {place}")
+    looked_for = {
+        "wrong labels": found is not None,
+        "outliers": len(missing) >= FEWEST_SAMPLES,
+        "clusters other than the groups": clusters is not None,
+        "uneven depths": bool(study.libraries),
+    }
+    return Quality(
+        percentiles,
+        missing,
+        correlation,
+        group_correlation(correlation, study.design)[np.arange(len(missing)), study.design.groups],
+        principal_components(study.values),
+        reasons,
+        notes + (clusters or ()),
+        noise=noise,
+        resembles=resembles,
+        checked=tuple(name for name, done in looked_for.items() if done),
+    )
+
+
+def _distributions(values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each sample's `PERCENTILES`, and its share of missing values."""
     percentiles = np.full((values.shape[1], len(PERCENTILES)), np.nan)
     missing = np.empty(values.shape[1])
-    for sample, column in enumerate(values.T):
-        column = np.ascontiguousarray(column)
-        gaps = np.isnan(column)
-        missing[sample] = gaps.mean()
-        if not gaps.all():
-            percentiles[sample] = np.percentile(column[~gaps], PERCENTILES)
-    correlation = pairwise_correlation(values[:: -(-len(values) // _MOST_CORRELATED)])
-    by_level = group_correlation(correlation, design)
-    reasons = outlier_reasons(by_level, percentiles, missing, design)
-    apart = [sample for sample, reason in zip(study.samples, reasons, strict=True) if reason]
-    warning = Note(
-        f"Possible outliers among the samples: {quoted(apart)}. They stay in the analysis; "
-        "sample_quality.tsv says why each stands apart."
-        + " Setting preprocess.quality_weights to sample trusts noisy ones less."
-        * (study.quality_weights is None),
-        warning=True,
+    # A few columns at a time, since a single one is scattered over the whole matrix.
+    for start in range(0, values.shape[1], _COLUMNS_AT_ONCE):
+        columns = np.ascontiguousarray(values[:, start : start + _COLUMNS_AT_ONCE].T)
+        for sample, column in enumerate(columns, start):
+            seen = column[~np.isnan(column)]
+            missing[sample] = (len(column) - len(seen)) / len(column)
+            if len(seen):
+                percentiles[sample] = quantiles(seen, np.divide(PERCENTILES, 100))
+    return percentiles, missing
+
+
+def _add(reasons: TextArray, sample: int, reason: str) -> None:
+    reasons[sample] = f"{reason}; {reasons[sample]}" if reasons[sample] else reason
+
+
+def _outlier_notes(study: Study, reasons: TextArray) -> tuple[Note, ...]:
+    apart = [
+        f'"{study.samples[s]}" {reasons[s].split(";")[0]}' for s in np.flatnonzero(reasons != "")
+    ]
+    if not apart:
+        return ()
+    more = f"; and {len(apart) - _MOST_NAMED:,} more in sample_quality.tsv" * (
+        len(apart) > _MOST_NAMED
     )
-    own = by_level[np.arange(len(by_level)), design.groups]
-    components = principal_components(values)
-    notes = (warning,) if apart else ()
-    return Quality(
-        percentiles, missing, correlation, own, components, reasons, notes, variance_shares(study)
-    )
+    text = f"{_OUTLIERS}: {'; '.join(apart[:_MOST_NAMED])}{more}. They stay in the analysis."
+    if study.quality_weights is None:
+        text += " Setting preprocess.quality_weights to sample trusts noisy ones less."
+    return (Note(text, warning=True),)
 
 
 def pairwise_correlation(values: FloatArray) -> FloatArray:
     """Pearson's correlation of each two columns, over the rows that both have."""
-    seen = (~np.isnan(values)).astype(float)
-    centred = np.nan_to_num(values - np.nansum(values, axis=0) / np.maximum(seen.sum(axis=0), 1))
-    count, total, squares = seen.T @ seen, centred.T @ seen, (centred**2).T @ seen
+    if has_missing(values):
+        seen = (~np.isnan(values)).astype(float)
+        centred = np.nan_to_num(values - np.nansum(values, axis=0) / seen.sum(axis=0).clip(1))
+        count, total, squares = seen.T @ seen, centred.T @ seen, (centred**2).T @ seen
+    else:
+        centred, count = values - values.mean(axis=0), np.array(len(values))
+        total, squares = (
+            centred.sum(axis=0)[:, None],
+            np.einsum("ij,ij->j", centred, centred)[:, None],
+        )
     with np.errstate(invalid="ignore", divide="ignore"):
         spread = squares - total**2 / count
         correlation = (centred.T @ centred - total * total.T / count) / np.sqrt(spread * spread.T)
@@ -106,9 +201,13 @@ def principal_components(values: FloatArray) -> Components:
     variance = np.concatenate([np.nanvar(values[block], axis=1) for block in blocks])
     usable = values[rows[np.argsort(-variance, kind="stable")[:_MOST_VARIABLE]]]
     centred = np.nan_to_num(usable - np.nanmean(usable, axis=1, keepdims=True))
-    squares, directions = np.linalg.eigh(centred.T @ centred)
+    # Features × features has the same eigenvalues, and is the smaller matrix in a large cohort.
+    is_wide = centred.shape[1] > _MOST_VARIABLE
+    squares, directions = np.linalg.eigh(centred @ centred.T if is_wide else centred.T @ centred)
     kept = np.flatnonzero(squares > 1e-10 * squares[-1])[::-1][:_COMPONENTS]
-    scores = directions[:, kept] * np.sqrt(squares[kept])
+    scores = (
+        centred.T @ directions[:, kept] if is_wide else directions[:, kept] * np.sqrt(squares[kept])
+    )
     # The sign of a component is arbitrary; fix it so that every machine draws the same picture.
     scores *= np.sign(scores[np.abs(scores).argmax(axis=0), np.arange(len(kept))])
     filled = bool(np.isnan(usable).any())
@@ -118,6 +217,7 @@ def principal_components(values: FloatArray) -> Components:
 def quality_table(study: Study, quality: Quality) -> Table:
     """`sample_quality.tsv`."""
     _, lower, median, upper, _ = quality.percentiles.T
+    resembles = [quality.resembles.get(sample, "") for sample in range(len(median))]
     return {
         "sample": np.array(study.samples, dtype=object),
         "level": np.array(study.design.levels.names, dtype=object)[study.design.groups],
@@ -129,4 +229,7 @@ def quality_table(study: Study, quality: Quality) -> Table:
         "reason": quality.reasons,
         **({} if study.quality_weights is None else {"quality_weight": study.quality_weights}),
         **{f"PC{k + 1}": score for k, score in enumerate(quality.components.scores.T)},
+        **({} if quality.noise is None else {"relative_noise": quality.noise}),
+        "resembles": np.array(resembles, dtype=object),
+        **study.libraries,
     }

@@ -1,12 +1,14 @@
 """What the sample sheet knows of the samples, and how much of a component each column explains."""
 
+import shlex
 from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, TextArray
+from stagewise.arrays import FloatArray, TextArray, indicators
 from stagewise.ingest.samples.labels import natural_order
 from stagewise.ingest.samples.sheet import UNKNOWN
+from stagewise.quality.resemblance import span
 from stagewise.study import Study
 
 _MOST_CATEGORIES = 14
@@ -43,6 +45,28 @@ def traits_of(study: Study) -> list[Trait]:
         if informative or trait.adjusted_for or name in tested:
             traits.append(trait)
     return traits or [groups]
+
+
+def unmodelled_traits(study: Study) -> list[Trait]:
+    """The informative columns that the model does not hold."""
+    design = study.design
+    used = {design.column, *design.group_columns, *design.covariate_names, design.subject_column}
+    return [trait for trait in traits_of(study) if trait.name not in used]
+
+
+def adjusting_advice(study: Study, name: str, condition: str) -> str:
+    """A sentence, led by a space, on how to adjust for a column; nothing if the model cannot."""
+    design, trait = study.design, trait_of(name, study.sample_columns[name])
+    if np.isnan(trait.values).any():
+        return ""
+    terms = indicators(trait.values)[:, 1:] if trait.categories else trait.values
+    model = np.column_stack([design.model_matrix(), terms])
+    if not span(model).shape[1] == model.shape[1] < len(model):
+        return ""
+    if design.formula:
+        return f" {condition}, add it to the formula."
+    names = ",".join([*design.covariate_names, name])
+    return f" {condition}, adjust for it: --covariates {shlex.quote(names)}."
 
 
 def explained_share(score: FloatArray, trait: Trait) -> float:

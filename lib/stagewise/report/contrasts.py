@@ -77,14 +77,11 @@ def _of_checks(run: RunResults, hypothesis: Hypothesis) -> Iterator[str]:
 
 def _warnings_about(run: RunResults, hypothesis: Hypothesis) -> Iterator[int]:
     """The numbers of those that name it, or name no contrast and concern the leading lists."""
-    sources: list[Any] = [
-        run.quality,
-        run.shuffle,
-        run.set_tests,
-        *(r.enrichment for r in run.methods),
-    ]
+    sources: list[Any] = [run.shuffle, run.set_tests, *(r.enrichment for r in run.methods)]
     sources += [part for r in run.methods[1:] for part in (r.view.fit, *r.view.decisions)]
     elsewhere = {note.text for source in sources if source for note in source.notes}
+    # `_of_samples` names the outliers of just those contrasts that rest on them.
+    elsewhere |= {note.text for note in run.quality.outlier_notes} if run.quality else set()
     own, anyone = _naming([hypothesis]), _naming(run.study.design.hypotheses)
     warnings = [note["text"] for note in run.record["notes"] if note["warning"]]
     for number, text in enumerate(warnings, 1):
@@ -104,7 +101,11 @@ def _of_samples(run: RunResults, hypothesis: Hypothesis) -> Iterator[str]:
     pull = hypothesis.weights @ np.linalg.pinv(run.study.design.model_matrix())
     size = np.linalg.norm(pull, axis=0)
     weighs = size > 0.1 * size.max()
-    if apart := np.array(run.study.samples)[weighs & (run.quality.reasons != "")].tolist():
+    mislabelled = np.isin(np.arange(len(size)), list(run.quality.resembles))
+    if apart := np.array(run.study.samples)[weighs & mislabelled].tolist():
+        yield f"It rests in part on {quoted(apart, 3)}, whose values do not fit their labels."
+    outlying = (run.quality.reasons != "") & ~mislabelled
+    if apart := np.array(run.study.samples)[weighs & outlying].tolist():
         kind = "a possible outlier" if len(apart) == 1 else "possible outliers"
         yield f"It rests in part on {kind}: {quoted(apart, 3)}."
     fewest = min(int((sign * pull[0] > 1e-6 * size.max()).sum()) for sign in (1, -1))
