@@ -1,5 +1,7 @@
 """Replicates that are not: copies, nested subjects, confounded columns and mistyped levels."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +19,8 @@ from support.command import stagewise
 from support.data import ROOT, example, experiment, public_data
 
 COPIES = ROOT / "tests/cases/identical-sample-columns"
+TWICE = ROOT / "tests/cases/replicate-warning-suppressed"
+RESTART = ROOT / "tests/cases/subject-numbers-restart"
 MICE = ROOT / "tests/cases/subjects-within-groups"
 
 
@@ -114,6 +118,86 @@ def test_mice_within_groups_are_named():
     assert "--subject id" in warned(matrix, sheet["group"], id=numbers, nth=numbers % 3)
 
 
+def doubts(matrix, sheet, **design):
+    study = study_from_frames(matrix, None, samples=sheet, config={"design": design})
+    return " ".join(n.text for n in study.notes + check_replicates(study, False)[1] if n.warning)
+
+
+@pytest.mark.parametrize("design", [{}, {"covariates": ["donor"]}, {"subject": "donor"}])
+def test_a_crossed_donor_does_not_hide_specimens_measured_twice(design):
+    matrix, sheet = frames(TWICE)
+    assert 'Column "specimen" looks like subjects' in doubts(matrix, sheet, **design)
+
+
+def test_specimens_are_named_alone_and_under_any_name():
+    matrix, sheet = frames(TWICE)
+    assert "--subject specimen" in doubts(matrix, pd.read_csv(TWICE / "s_without_donor.csv"))
+    assert "--subject tube" in doubts(matrix, sheet.set_axis(["group", "source", "tube"], axis=1))
+    assert not doubts(matrix, sheet, subject="specimen")
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        {"group": "disease", "covariates": ["site"], "subject": "patient"},
+        {"group": "disease", "covariates": ["site", "patient"]},
+        {"group": "disease"},
+        {"group": "site", "subject": "patient"},
+        {"formula": "~ disease * site + (1 | patient)"},
+        {"formula": "~ disease / patient + site", "contrasts": {"c": "PSO - AD"}},
+    ],
+)
+def test_patients_numbered_anew_in_each_disease(design):
+    assert "--subject disease,patient" in doubts(*frames(RESTART), **design)
+
+
+def test_two_columns_name_a_subject_as_its_own_label_does():
+    matrix, sheet = frames(RESTART)
+    design = {"config": {"design": {"group": "disease", "covariates": ["site"]}}}
+    found = analyze(matrix, samples=sheet, subject="disease,patient", **design)
+    own = analyze(
+        matrix, samples=pd.read_csv(RESTART / "s_unique.csv"), subject="patient", **design
+    )
+    pd.testing.assert_frame_equal(found.table, own.table)
+    assert not any(note.warning for note in found.notes + own.notes)
+
+
+def visits(seed, people):
+    """Four mice × two diets × two sexes × two samples; `people` are the columns of a true one."""
+    matrix, groups = experiment((16, 16), changed=0, seed=seed)
+    at = np.arange(32)
+    sheet = groups.to_frame().assign(sex=at // 8 % 2, mouse=at // 2 % 4)
+    who = sheet.groupby(people).ngroup().to_numpy()
+    return matrix + np.random.default_rng(seed + 99).normal(0, 0.5, (300, 16))[:, who], sheet
+
+
+def test_numbers_that_restart_within_two_factors():
+    said = doubts(*visits(0, ["group", "sex", "mouse"]), subject="mouse")
+    assert re.search("--subject (group,sex|sex,group),mouse", said)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_true_crossover_with_repeated_samples_stays_quiet(seed):
+    matrix, sheet = visits(seed, ["mouse"])
+    for design in ({}, {"subject": "mouse"}, {"covariates": ["mouse"]}):
+        assert not doubts(matrix, sheet, **design)
+
+
+def test_a_crossover_whose_subjects_respond_a_little_differently_is_no_restart():
+    matrix, sheet = visits(0, ["mouse"])
+    cells = sheet.groupby(["group", "mouse"]).ngroup().to_numpy()
+    matrix += np.random.default_rng(5).normal(0, 0.2, (300, 8))[:, cells]
+    for design in ({"subject": "mouse"}, {"covariates": ["mouse"]}):
+        assert "anew" not in doubts(matrix, sheet, **design)
+
+
+def test_run_numbers_are_not_offered_as_a_covariate():
+    matrix, groups = experiment((6, 6))
+    drifting = matrix + np.random.default_rng(0).normal(0, 0.3, (300, 1)) * np.arange(12)
+    assert not warned(drifting, groups, run=np.arange(12))
+    assert "--covariates order" in warned(drifting, groups, order=np.arange(12))
+
+
 def test_nested_labels_without_resemblance_are_seldom_named():
     cages = np.repeat(range(6), 2)
     named = [bool(warned(*experiment((6, 6), seed=seed), cage=cages)) for seed in range(20)]
@@ -144,10 +228,14 @@ def test_the_example_is_confounded_with_its_subtype():
         ("seqc", {}, []),
         ("fission", {"group": "strain"}, []),
         ("tb_repeated", {"group": "status"}, ["donor"]),
+        ("tb_repeated", {"group": "treatment", "subject": "donor"}, []),
+        ("pig_timecourse", {"formula": "~ line * hour + (1 | donor)"}, []),
     ],
 )
 def test_public_studies(name, design, expected):
-    matrix, sheet = sorted(p for p in public_data(name).iterdir() if p.stem != "truth")
+    matrix, sheet = sorted(
+        p for p in public_data(name).iterdir() if p.stem not in ("truth", "SOURCE")
+    )
     files = {"matrix": str(matrix), "samples": str(sheet)}
     config = resolve_config({"input": files, "design": design})
     study = prepare(read_study(config["input"], config["design"]), config["preprocess"])

@@ -21,7 +21,7 @@ from stagewise.ingest.problems import Problems
 from stagewise.ingest.reads.merged import as_gene_counts, lengths_file
 from stagewise.ingest.samples.design import Selection, select_samples
 from stagewise.ingest.samples.matching import INPUT_COLUMN, match_samples
-from stagewise.ingest.samples.sheet import Sheet
+from stagewise.ingest.samples.sheet import UNKNOWN, Sheet
 from stagewise.ingest.source import Source
 from stagewise.ingest.tables import TextTable
 from stagewise.messages import Note, counted
@@ -107,6 +107,7 @@ def _samples(
             samples = [match.names[row] for row in selection.rows]
             in_full = {**names, **(matrix.long_names or {})}
             written = [in_full[match.position[row]] for row in selection.rows]
+            columns = [match.position[row] for row in selection.rows]
             sources = {INPUT_COLUMN: np.array(written, dtype=object)} if written != samples else {}
             outline = _outline(
                 samples,
@@ -117,13 +118,30 @@ def _samples(
                     *match.notes,
                     *left_out_notes(grid.name, sheet.name, left, matrix.unit),
                     *selection.notes,
+                    *_lost_subjects(matrix, sheet, columns, selection.design),
                 ),
             )
-            return [match.position[row] for row in selection.rows], known, outline
+            return columns, known, outline
     # The run will stop, but every column that may be a sample is still checked.
     columns = sorted({*evident_samples(matrix, files, spelling_of(files)), *known})
     columns = [at for at in columns if at != matrix.id_column and (any(grid.top(at)))]
     return columns, columns, _outline([grid.header[at] for at in columns])
+
+
+def _lost_subjects(
+    matrix: MatrixFile, sheet: Sheet, columns: list[int], design: Design
+) -> tuple[Note, ...]:
+    """Warn if the user's sheet has replaced one that shows repeated runs of a subject."""
+    if sheet.subject or design.subjects is not None or not matrix.subjects:
+        return ()
+    subjects = [matrix.subjects[at] for at in columns]
+    runs = [pair for pair in zip(subjects, design.groups, strict=True) if pair[0] not in UNKNOWN]
+    text = (
+        f"{matrix.grid.name} says that some samples of one group come from the same subject, but "
+        f"with {sheet.name} they count as independent, which makes false calls. Leave out "
+        "--samples, or give the sheet a column of the subjects and name it in --subject."
+    )
+    return (Note(text, warning=True),) if len(set(runs)) < len(runs) else ()
 
 
 def _filled(

@@ -2,15 +2,17 @@
 
 import re
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from stagewise.arrays import FloatArray, IntArray, TextArray, indicators
-from stagewise.ingest.samples.sheet import UNKNOWN
+from stagewise.ingest.samples.covariates import names_labels, read_column
+from stagewise.ingest.samples.sheet import UNKNOWN, Sheet
 from stagewise.linear.solver import unweighted
-from stagewise.messages import Note, quoted
+from stagewise.messages import InputError, Note, counted, quoted
 from stagewise.quality.resemblance import Noise, span
 from stagewise.quality.traits import Trait, trait_of
 from stagewise.study import Study
@@ -23,66 +25,89 @@ _TIMES_THE_REST = 1.5
 _TIED_TO_GROUPS = 0.2
 _MUCH = 0.2
 _CHANCE = 0.05
-_SUBJECT_NAME = re.compile(r"(?i)subject|donor|patient|mouse|animal|individual")
+_FEW_LEVELS = 4
+# The word comes last, since "mouse_strain" or "donor_sex" is a factor.
+_SUBJECT_NAME = re.compile(
+    r"(?i)(subj(ect)?|donor|patient|mouse|animal|individual|participant|person|volunteer|specimen"
+    r"|biopsy|bio\w*[ ._]?rep(licate)?|(?<![a-z])(pair|rat|pig|plant|fish|litter|cage)|^id)"
+    r"[ ._-]?(s|id|no|nr|num|number|name|code|#)?$"
+)
+_ANY_METHOD = "(and the default method, if yours cannot take it)"
 _BATCH_NAME = re.compile(r"(?i)batch|(?<![a-z])(plate|run|lane|flow.?cell|chip|date)s?(?![a-z])")
 
 
 def dependence_notes(study: Study) -> tuple[Note, ...]:
     """Warn of subjects or batches nested in the groups, and of columns confounded with them."""
     design = study.design
-    columns = {
+    sheet = {
         name: np.array([cell.lstrip("0") or "0" if cell.isdigit() else cell for cell in cells])
         for name, cells in study.sample_columns.items()
-        if name not in design.group_columns and _says_something(name, cells)
+        if _says_something(name, cells)
     }
+    columns = {name: cells for name, cells in sheet.items() if name not in design.group_columns}
     if not columns or len((noise := Noise.of(study)).residuals) < _FEWEST_FEATURES:
         return ()
-    units = {name: _units(cells) for name, cells in columns.items()}
-    if design.subjects is not None:
-        # The model already allows for these subjects, and for any finer division of them.
-        for name in [name for name in units if _within(units[name], design.subjects).all()]:
-            del units[name], columns[name]
     geometry = unweighted(design.model_matrix())
     tested = [geometry.tested_directions(h.weights)[0] for h in design.hypotheses]
+    units, subjects = {name: _units(cells) for name, cells in columns.items()}, design.subjects
+    finer = [] if subjects is None else [n for n in units if _within(units[n], subjects).all()]
+    # The subjects allow for any finer division of them, unless the comparison is within them.
+    allowed = subjects is not None and all(_lies_between(rows, subjects) for rows in tested)
     nested = [
         name
         for name, own in units.items()
+        if not (allowed and name in finer)
         if _is_nested(own, design.groups) or any(_lies_between(rows, own) for rows in tested)
     ]
-    resemblance = {name: _resemblance(units[name], units.values(), noise) for name in nested}
-    if design.subjects is not None:
-        # Any grouping of subjects makes their samples look alike, so their means must show it.
-        means, first = (
-            noise.of_subjects(design.subjects),
-            np.unique(design.subjects, return_index=True)[1],
-        )
-        for name in nested:
-            if resemblance[name] and _within(design.subjects, units[name]).all():
-                resemblance[name] = _resemblance(_units(units[name][first]), (), means)
-    texts = [_batch_is_group(name, units[name], design.groups) for name in nested]
+    others = [own for name, own in units.items() if name not in finer]
+    resemblance = {}
+    for name in nested:
+        beyond = subjects if name in finer else _joined(name, sheet, noise)
+        left = noise if beyond is None else noise.less(span(indicators(beyond), noise.model))
+        resemblance[name] = _resemblance(units[name], others, left)
+        if subjects is not None and resemblance[name] and _within(subjects, units[name]).all():
+            # Any grouping of subjects makes their samples look alike, so their means must show it.
+            first = np.unique(subjects, return_index=True)[1]
+            means = noise.of_subjects(subjects)
+            resemblance[name] = _resemblance(_units(units[name][first]), (), means)
+    texts = [_batch_is_group(n, units[n], design.groups) for n in nested if n not in finer]
     if alike := [name for name in nested if resemblance[name]]:
         # Of columns that part the samples alike, the one that is named like a subject leads.
         alike.sort(key=lambda name: (-resemblance[name], not _SUBJECT_NAME.search(name)))
-        texts.append(_subject_warning(alike, units[alike[0]], resemblance[alike[0]]))
-        if design.subjects is not None:
-            texts[-1] = (
-                f'{texts[-1]} That would replace "{design.subject_column}", since a model has one '
-                "column of subjects."
-            )
+        texts.append(_subject_warning(alike, units[alike[0]], resemblance[alike[0]], study))
+    else:
+        texts.append(_restart_warning(study, sheet, noise))
 
-    traits = [trait_of(name, cells) for name, cells in columns.items() if name not in alike]
+    traits = [_trait(name, cells) for name, cells in columns.items() if name not in alike + finer]
     # Labels within the groups cannot be adjusted for, but an amount can.
     traits = [trait for trait in traits if not (trait.categories and trait.name in nested)]
     compared = indicators(design.groups) if design.formula is None else np.vstack(tested).T
-    tied = [trait.name for trait in traits if _tied(trait, compared, noise)]
-    if tied:
-        texts.append(_confounding_warning(tied))
+    if tied := [trait for trait in traits if _tied(trait, compared, noise)]:
+        texts.append(_confounding_warning(tied, study))
     return tuple(Note(text, warning=True) for text in texts if text)
+
+
+def _trait(name: str, cells: TextArray) -> Trait:
+    """Numbers in a column that is named like "run" or "patient" are labels, as for the model."""
+    trait = trait_of(name, cells)
+    if trait.categories or not names_labels(name) or _read_as_amount(name, cells):
+        return trait
+    return trait_of(name, np.array([cell if cell in UNKNOWN else f"#{cell}" for cell in cells]))
+
+
+def _read_as_amount(name: str, cells: TextArray) -> bool | None:
+    """Whether --covariates would give the column a slope; None if it would ask which."""
+    known = [str(cell) for cell in cells if cell not in UNKNOWN]
+    sheet, unstated = Sheet.of("", {name: known}), {"numeric": (), "categorical": ()}
+    try:
+        return read_column(sheet, 0, range(len(known)), unstated).numbers is not None
+    except InputError:
+        return None
 
 
 def _says_something(name: str, cells: TextArray) -> bool:
     """False for a constant column, and for one that only gives each sample a name."""
-    return len(set(cells) - UNKNOWN) > 1 and len(trait_of(name, cells).categories) < len(cells)
+    return len(set(cells) - UNKNOWN) > 1 and len(_trait(name, cells).categories) < len(cells)
 
 
 def _units(cells: TextArray | IntArray) -> IntArray:
@@ -108,25 +133,42 @@ def _lies_between(tested: FloatArray, units: IntArray) -> bool:
     return bool(np.sum(totals / np.bincount(units)) >= _NESTED_SAMPLES and totals.sum() > _REPEATED)
 
 
+def _joined(name: str, sheet: Mapping[str, TextArray], noise: Noise) -> IntArray | None:
+    """What explains the resemblance in a column that joins the groups to another, crossed one.
+
+    A label such as "mutant_day3" explains itself. The specimens that a donor gave to each group
+    must resemble each other beyond the donor.
+    """
+    units = _units(sheet[name])
+    for other, cells in sheet.items():
+        own = _units(cells)
+        joins = np.array_equal(units, _crossed(own, noise.groups))
+        if not joins or _within(own, noise.groups).any() or 2 * own.max() >= noise.df:
+            continue
+        across, basis = span(indicators(own), noise.model), span(indicators(units), noise.model)
+        rest = span(basis, across)
+        # Mice that are numbered anew in each group look the same, but for two things: their
+        # numbers explain no more than the rest of the labels do, and the labels explain much.
+        each = noise.share(across) / max(across.shape[1], 1) * rest.shape[1]
+        if across.size and (
+            each > _TIMES_THE_REST * noise.share(rest) or noise.excess(basis) < _MUCH
+        ):
+            spelt = all(part in whole for part, whole in zip(cells, sheet[name], strict=True))
+            is_factor = spelt or own.max() < _FEW_LEVELS
+            return units if is_factor and not any(map(_SUBJECT_NAME.search, (name, other))) else own
+    return None
+
+
 def _resemblance(units: IntArray, columns: Iterable[IntArray], noise: Noise) -> float:
     """The share of the noise that a unit's samples have in common; 0 if small or by chance."""
-    members = indicators(units)
-    basis = span(members, noise.model)
-    hiding = []
+    members, hiding = indicators(units), []
+    if not span(members, noise.model).size:
+        return 0.0
     for other in columns:
-        across = span(indicators(other), noise.model) if 2 * other.max() < noise.df else basis[:0]
-        if not across.size or _within(other, noise.groups).any():
+        if 2 * other.max() >= noise.df or _within(other, noise.groups).any():
             continue
         if not _within(units, other).any():
-            hiding.append(across)
-        elif np.array_equal(units, _units(other * len(units) + noise.groups)):
-            # A label such as "mutant_day3" only joins the groups to a factor that crosses them.
-            # Mice that are numbered anew in each group look the same, but for two things: their
-            # numbers explain no more than the rest of the labels do, and the labels explain much.
-            rest = span(basis, across)
-            each = noise.share(across) / across.shape[1] * rest.shape[1]
-            if each > _TIMES_THE_REST * noise.share(rest) or noise.excess(basis) < _MUCH:
-                return 0.0
+            hiding.append(span(indicators(other), noise.model))
     # A treatment within subjects, if left out of the model, hides how alike their samples are.
     for left in (noise, *map(noise.less, sorted(hiding, key=noise.excess)[-1:])):
         basis = span(members, left.model)
@@ -135,14 +177,94 @@ def _resemblance(units: IntArray, columns: Iterable[IntArray], noise: Noise) -> 
     return 0.0
 
 
-def _subject_warning(names: list[str], units: IntArray, resemblance: float) -> str:
+def _restart_warning(study: Study, sheet: Mapping[str, TextArray], noise: Noise) -> str | None:
+    """Warn of subjects that are numbered anew within a factor, so that several pass for one."""
+    design, units = study.design, {name: _units(cells) for name, cells in sheet.items()}
+    named = {n: units[n] for n in units if _SUBJECT_NAME.search(n)}
+    if design.subjects is not None:
+        named = {str(design.subject_column): design.subjects}
+    for name, own in named.items():
+        used = name == design.subject_column or name in design.terms
+        factors = [n for n in units if n != name and (used or n in design.group_columns)]
+        left, within = noise, list[str]()
+        if name in design.terms and any(_has_repeats(own, units[n]) for n in factors):
+            # As a covariate the numbers have taken their part of the noise, which is needed here.
+            model = design.model_matrix()[:, [True, *(term != name for term in design.terms)]]
+            left = Noise.of(replace(study, design=replace(design, model=model)))
+        while shares := {n: s for n in factors if (s := _restarts(own, units[n], units, left))}:
+            within.append(max(shares, key=shares.__getitem__))
+            own = _crossed(own, units[within[-1]])
+        if within:
+            return (
+                f'The values of "{name}" seem to start anew within {quoted(within)}: samples that '
+                "share one resemble each other within a level, but hardly across levels. Different "
+                "subjects then pass for one, which makes false calls. "
+                + _subject_advice([*within, name], study)
+            )
+    return None
+
+
+def _crossed(units: IntArray, others: IntArray) -> IntArray:
+    return _units(units * len(units) + others)
+
+
+def _has_repeats(numbers: IntArray, factor: IntArray) -> bool:
+    """Whether a factor divides the numbers' samples, and still leaves most with a companion."""
+    cells = _crossed(numbers, factor)
+    return bool(cells.max() > numbers.max() and np.median(np.bincount(cells)[cells]) >= 2)
+
+
+def _restarts(
+    numbers: IntArray, factor: IntArray, columns: Mapping[str, IntArray], noise: Noise
+) -> float:
+    """The resemblance within a number and a level, if under a third of it spans the levels."""
+    if not _has_repeats(numbers, factor):
+        return 0.0
+    cells, noise = _crossed(numbers, factor), noise.less(span(indicators(factor), noise.model))
+    across = span(indicators(numbers), noise.model)
+    rest = span(indicators(cells), np.column_stack([noise.model, across]))
+    df = np.array([across.shape[1], rest.shape[1], noise.df - across.shape[1] - rest.shape[1]])
+    if df.min() < 1:
+        return 0.0
+    # The mean squares of a nested analysis of variance give the two parts of the resemblance.
+    shares = [noise.share(across), noise.share(rest)]
+    of_numbers, of_cells, error = np.array([*shares, 1 - sum(shares)]) / df
+    if 2 * (of_numbers - of_cells) / (1 + df[1] / df[0]) > of_cells - error:
+        return 0.0
+    return _resemblance(cells, columns.values(), noise.less(across))
+
+
+def _subject_warning(names: list[str], units: IntArray, resemblance: float, study: Study) -> str:
     others = f" The samples are also grouped by {quoted(names[1:])}." if names[1:] else ""
     return (
         f'Column "{names[0]}" looks like subjects or batches within the groups: its '
         f"{units.max() + 1} values cover {len(units)} samples, and those that share a value "
         f"resemble each other ({resemblance:.0%} of the noise). Counting them as independent "
-        f"replicates makes false calls. Run with --subject {shlex.quote(names[0])}.{others}"
+        f"replicates makes false calls. {_subject_advice(names[:1], study)}{others}"
     )
+
+
+def _subject_advice(names: list[str], study: Study) -> str:
+    design = study.design
+    text = f"Run with --subject {shlex.quote(','.join(names))}"
+    if design.subjects is None:
+        text += f" {_ANY_METHOD}."
+    elif "(1 |" in (design.formula or ""):
+        text += f", and take (1 | {design.subject_column}) out of the formula."
+    else:
+        text += f'. That would replace "{design.subject_column}", since a model has one.'
+    return text + _gaps(names, study)
+
+
+def _gaps(names: list[str], study: Study) -> str:
+    """The model refuses a column with gaps, so advice to use one must say what to do about them."""
+    columns = [study.sample_columns[name] for name in names if name in study.sample_columns]
+    lacking = [s for s, *own in zip(study.samples, *columns, strict=True) if UNKNOWN & set(own)]
+    text = (
+        f" It has no value for {counted(len(lacking), 'sample')} ({quoted(lacking)}): fill that "
+        "in, or add them to design.exclude_samples."
+    )
+    return text * bool(lacking)
 
 
 def _batch_is_group(name: str, units: IntArray, groups: IntArray) -> str | None:
@@ -160,10 +282,7 @@ def _tied(trait: Trait, compared: FloatArray, noise: Noise) -> bool:
     known = ~np.isnan(trait.values)
     if 2 * len(trait.categories) > known.sum():
         return False
-    if trait.categories:
-        terms = (trait.values[:, None] == np.arange(len(trait.categories))).astype(float)
-    else:
-        terms = np.where(known, trait.values - trait.values[known].mean(), 0)[:, None]
+    terms = _terms(trait)
     if _tie_to_groups(terms[known], compared[known]) < _TIED_TO_GROUPS:
         return False
     # Samples without a value may differ from the rest, which is not the column's doing.
@@ -176,13 +295,34 @@ def _tied(trait: Trait, compared: FloatArray, noise: Noise) -> bool:
     return noise.leading_share(basis) >= _MUCH and noise.beyond_chance(basis, leading=True)
 
 
-def _confounding_warning(names: list[str]) -> str:
+def _confounding_warning(tied: list[Trait], study: Study) -> str:
+    names = [trait.name for trait in tied]
     subject = f"Columns {quoted(names)} are each" if names[1:] else f'Column "{names[0]}" is'
-    return (
+    text = (
         f"{subject} unevenly spread over the groups and tied to the values within them, but not "
-        "in the model, so some calls may not be due to the groups. Unless such a column is a "
-        f"result of the groups, adjust for it: --covariates {shlex.quote(names[0])}."
+        "in the model, so some calls may not be due to the groups."
     )
+    for trait in tied:
+        known, model = ~np.isnan(trait.values), study.design.model_matrix()
+        terms = span(_terms(trait)[known], span(model[known]))
+        if terms.shape[1] < max(len(trait.categories) - 1, 1):
+            continue
+        option = shlex.quote(",".join([*study.design.covariate_names, trait.name]))
+        amount = _read_as_amount(trait.name, study.sample_columns[trait.name])
+        if not amount and (amount is None or not trait.categories):
+            kind = "categorical" if trait.categories else "numeric"
+            option += f" --set {shlex.quote(f'design.{kind}={trait.name}')}"
+        return (
+            f"{text} Unless such a column is a result of the groups, adjust for it: --covariates "
+            f"{option} {_ANY_METHOD}.{_gaps([trait.name], study)}"
+        )
+    return f"{text} The model cannot adjust for it, since part of it is confounded with the model."
+
+
+def _terms(trait: Trait) -> FloatArray:
+    if trait.categories:
+        return (trait.values[:, None] == np.arange(len(trait.categories))).astype(float)
+    return np.nan_to_num(trait.values - np.nanmean(trait.values))[:, None]
 
 
 def _tie_to_groups(terms: FloatArray, compared: FloatArray) -> float:

@@ -35,6 +35,8 @@ class MatrixFile:
         The full column name or path from which each name in `samples` was cut.
     unit
         What holds one sample, for messages.
+    subjects
+        The subject of each column of `samples`, if the format names one.
     """
 
     grid: Grid
@@ -49,6 +51,7 @@ class MatrixFile:
     format: str = "a plain table"
     long_names: dict[int, str] | None = None
     unit: str = "column"
+    subjects: dict[int, str] | None = None
 
 
 def text_grid(rows: Rows, text: Text) -> RowGrid:

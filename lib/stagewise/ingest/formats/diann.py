@@ -29,9 +29,12 @@ REPORT = LongTool(
     # The report does not say which it was, so both apply.
     limits=(
         Limit("precursor q-value", ("qvalue",)),
+        Limit("global precursor q-value", ("globalqvalue",)),
         Limit("global protein q-value", ("globalpgqvalue",)),
         Limit("library protein q-value", ("libpgqvalue",)),
         Limit("protein q-value in the run", ("pgqvalue",), 0.05),
+        # For plexDIA its README allows 0.01 to 0.5, and calls 0.01 to 0.05 reasonable.
+        Limit("channel q-value", ("channelqvalue",), 0.05),
     ),
     samples=("run", "filename"),
     channel="channel",

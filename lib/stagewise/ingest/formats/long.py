@@ -13,6 +13,7 @@ from stagewise.ingest import limits
 from stagewise.ingest.formats.declaration import MatrixFile
 from stagewise.ingest.formats.long_rows import LongRows, LongTool
 from stagewise.ingest.formats.tools import (
+    first_of,
     named_quantity,
     on_its_scale,
     quantity_note,
@@ -50,6 +51,8 @@ def open_long(tool: LongTool, grid: Grid, files: Mapping[str, Any]) -> MatrixFil
 
     first = np.unique(feature, return_index=True)[1]
     annotation, traits = rows.sorted_out(kept, feature, sample)
+    if files.get("id_column"):
+        annotation.pop(named, None)
     annotation[_REASON] = np.where(np.isin(np.arange(len(ids)), feature[kept]), "", reasons[first])
     shown = rows.column([tool.shown])
     columns = [np.array(ids, dtype=object) if shown is None else shown[first], *annotation.values()]
@@ -62,10 +65,13 @@ def open_long(tool: LongTool, grid: Grid, files: Mapping[str, Any]) -> MatrixFil
     factors = [name for name, cells in traits.items() if len(set(cells)) < len(cells)]
     has_groups = not all(map(_TECHNICAL.search, factors))
 
+    subject = first_of(list(traits), tool.subject)
+    subject_column = None if subject is None else list(traits)[subject]
+
     def sheet() -> Sheet:
         if problem:
             raise InputError(problem)
-        return Sheet.of(grid.name, {"sample": names} | traits)
+        return replace(Sheet.of(grid.name, {"sample": names} | traits), subject=subject_column)
 
     return MatrixFile(
         ColumnGrid(grid.name, header, [*columns, *values.T], grid.notes, by_column),
@@ -77,6 +83,7 @@ def open_long(tool: LongTool, grid: Grid, files: Mapping[str, Any]) -> MatrixFil
         file_names=bool(tool.flags or tool.limits),
         notes=tuple(notes),
         format=tool.name,
+        subjects=dict(enumerate(traits[subject_column], len(columns))) if subject_column else None,
     )
 
 

@@ -34,8 +34,8 @@ class LongTool(Tool):
     further
         Matches columns that go to the sample sheet if they are constant within each sample, and
         to the annotation if they are within each feature.
-    group
-        The one of them that gives the groups.
+    group, subject
+        The one of them that gives the groups, and those that may name the subjects.
     unless
         Columns that show a table to be another's.
     """
@@ -46,6 +46,7 @@ class LongTool(Tool):
     further: str = ""
     group: str = "group"
     unless: tuple[str, ...] = ()
+    subject: tuple[str, ...] = ()
 
     def quantities_in(self, header: Sequence[str]) -> list[Quantity]:
         """Those that a table has, with their IDs and samples. None, if it is not this tool's."""
@@ -67,7 +68,7 @@ class LongRows:
         self.limits = [rule for rule in tool.limits if first_of(header, rule.columns) is not None]
         numeric = [[folded(quantity.name)], *(limit.columns for limit in self.limits)]
         named = [quantity.ids or tool.ids, tool.samples, [tool.channel], [tool.shown]]
-        named += [flag.columns for flag in tool.flags]
+        named += [[folded(name)] for name in header if any(f.reads(name) for f in tool.flags)]
         numbers, texts = _positions(header, numeric), _positions(header, named)
         texts += [
             at
@@ -94,7 +95,8 @@ class LongRows:
         marks = {}
         for flag in self.tool.flags:
             cells = self.column(flag.columns)
-            marks[flag.reason] = flag.marks(None if cells is None else list(cells), list(self.ids))
+            own = None if cells is None else list(cells)
+            marks[flag.reason] = flag.marks(own, list(self.ids), self.texts)
         for at, limit in enumerate(self.limits, 1):
             marks[limit.reason] = self.cells.values[:, at] > limit.most
         reasons, counts = np.where(self.ids == "", "no ID", "").astype(object), {}
@@ -136,7 +138,7 @@ class LongRows:
                 annotation[name] = cells[of_feature]
             elif further and (cells[kept][of_sample][sample] == cells[kept]).all():
                 traits[name + "_" * (name == "sample")] = list(cells[kept][of_sample])
-            elif further and folded(name) in ("group", self.tool.group):
+            elif further and folded(name) in ("group", self.tool.group, *self.tool.subject):
                 odd = (cells[kept][of_sample][sample] != cells[kept]).argmax()
                 self.sheet_problem = (
                     f'{self.file}: sample "{self.samples[kept][odd]}" has more than one "{name}". '

@@ -18,11 +18,9 @@ from stagewise.ingest.matrix.sparse import SparseGrid
 from stagewise.ingest.tables import TextTable, read_table
 from stagewise.ingest.text import readable, unpacked
 from stagewise.messages import InputError, Note, counted, quoted
-from stagewise.study import Study
 
 _MATRIX = re.compile(r"(.*?)(matrix)?\.mtx(\.gz|\.bz2|\.xz)?")
 _BANNER = b"%%MatrixMarket matrix coordinate real general\n"
-_GENES = "Gene Expression"
 _BYTES_AT_ONCE = 2**25
 _DEEPEST = 5
 
@@ -98,7 +96,6 @@ def open_matrix_market(path: str, libraries: Sequence[Library]) -> MatrixFile:
         samples=dict(enumerate(cells, len(features))),
         id_column=0,
         annotation=list(range(1, len(features))),
-        finish=_only_genes,
         notes=(Note(text),) if len(libraries) > 1 else (),
         format="a 10x Matrix Market folder",
     )
@@ -166,16 +163,3 @@ def _header(path: Path, stream: BinaryIO) -> tuple[int, int, int]:
     size = next((line for line in lines if line.strip() and not line.startswith(b"%")), b"")
     rows, columns, values = map(int, size.split())
     return rows, columns, values
-
-
-def _only_genes(study: Study) -> Study:
-    """Antibody and guide counts are far larger than those of genes, and would skew the sizes."""
-    kinds = study.features.annotation.get("feature_type")
-    if kinds is None or _GENES not in kinds or (kinds == _GENES).all():
-        return study
-    others = kinds != _GENES
-    text = (
-        f"Removed {counted(others.sum(), 'feature')} of the type "
-        f'{quoted(dict.fromkeys(kinds[others]))}, to analyse "{_GENES}" alone.'
-    )
-    return study.without(others, "not gene expression").noting(Note(text))

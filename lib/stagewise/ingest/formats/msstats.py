@@ -23,4 +23,5 @@ PROTEINS = LongTool(
     further=".+",
     unless=SAMPLE_HEADERS,
     group="condition",
+    subject=("subject", "bioreplicate", "subjectoriginal"),
 )

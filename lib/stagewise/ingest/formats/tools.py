@@ -11,12 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from stagewise.arrays import BoolArray
+from stagewise.arrays import BoolArray, Table
 from stagewise.ingest.layout import folded
 from stagewise.messages import InputError, Note, quoted, suggestion
 from stagewise.study import Study
 
 _HIGHEST_LOG = 64
+# Where a row is a peptide, a site or a gene, these name the protein, which bears the marks.
+_PROTEINS = (
+    *("protein", "proteinid", "proteinname", "proteingroup", "majorityproteinids", "accession"),
+    *("pgproteingroups", "pgproteinaccessions", "masterproteinaccessions", "leadingrazorprotein"),
+)
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,7 @@ class Quantity:
 class Flag:
     """Rows to remove: those whose cell in one of `columns` matches `cells`.
 
-    In a table that has none of these columns, those whose ID begins as `ids` says.
+    In a table that has none of these columns, those whose ID or protein begins as `ids` says.
     """
 
     reason: str
@@ -53,11 +58,20 @@ class Flag:
     cells: str = r"'?\+|true|1(\.0)?"
     ids: str | None = None
 
-    def marks(self, cells: Sequence[str] | None, ids: Sequence[str]) -> BoolArray | None:
-        """Which rows are flagged; None if the table cannot tell."""
+    def reads(self, column: str) -> bool:
+        return folded(column) in self.columns + _PROTEINS * bool(self.ids)
+
+    def marks(
+        self, cells: Sequence[str] | None, ids: Sequence[str], others: Table | None = None
+    ) -> BoolArray | None:
+        """Which rows are flagged, given the table's `others` columns; None if it cannot tell."""
         if cells is not None:
             return _among(cells, filter(re.compile(self.cells, re.I).fullmatch, set(cells)))
-        return _among(ids, filter(re.compile(self.ids).match, set(ids))) if self.ids else None
+        if not self.ids:
+            return None
+        named = [ids, *(list(own) for name, own in (others or {}).items() if self.reads(name))]
+        begins = re.compile(self.ids).match
+        return np.any([_among(own, filter(begins, set(own))) for own in named], axis=0)
 
 
 @dataclass(frozen=True)

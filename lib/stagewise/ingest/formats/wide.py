@@ -84,7 +84,7 @@ def open_wide(
 
 def with_rules(tool: Tool, grid: Grid, quantity: Quantity) -> MatrixFile:
     """The table with the tool's IDs, annotation and rules, before its samples are settled."""
-    ruling = {name for flag in tool.flags for name in flag.columns}
+    ruling = {folded(name) for name in grid.header if any(f.reads(name) for f in tool.flags)}
     ruling |= {name for limit in tool.limits for name in limit.columns}
     return MatrixFile(
         grid,
@@ -129,7 +129,8 @@ def _finish(tool: Tool, file: str, scale: str, study: Study) -> Study:
     """Remove the rows that the tool rejects, and the columns that only say so."""
     counts = {}
     for flag in tool.flags:
-        marked = flag.marks(_cells(study, flag.columns), list(study.features.ids))
+        features = study.features
+        marked = flag.marks(_cells(study, flag.columns), list(features.ids), features.annotation)
         if marked is not None:
             counts[flag.reason], study = int(marked.sum()), study.without(marked, flag.reason)
     for limit in tool.limits:

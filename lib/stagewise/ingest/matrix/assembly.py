@@ -1,5 +1,6 @@
 """The last steps from any source, a file or a data frame, to the checked study."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
@@ -8,11 +9,18 @@ from typing import Any
 import numpy as np
 
 from stagewise.arrays import FloatArray, Table
+from stagewise.ingest.layout import folded
 from stagewise.ingest.matrix.annotation import with_symbols
 from stagewise.ingest.matrix.identifiers import date_notes, with_unique_ids
 from stagewise.ingest.samples.matching import INPUT_COLUMN
 from stagewise.messages import InputError, Note, counted, quoted
 from stagewise.study import Study
+
+# A column of feature types and its word for genes, as Cell Ranger, scanpy, DropletUtils and muon
+# write them. Under a name as vague as "type", "RNA" may be one kind of gene among others.
+_GENE_TYPE = re.compile(
+    r"(featuretypes?\d*|type|modality):(geneexpression|gex)|(featuretypes|modality):rna"
+)
 
 
 def value_problems(
@@ -52,7 +60,8 @@ def left_out_notes(
 
 
 def finished(study: Study, file: str, files: Mapping[str, Any]) -> Study:
-    """The study with its symbols marked and its IDs unique."""
+    """The study with one type of feature, its symbols marked and its IDs unique."""
+    study = _only_genes(study, file)
     if not len(study.features):
         reasons = quoted(dict.fromkeys(study.removed.get("reason", ())))
         raise InputError(f"{file}: every row was removed ({reasons}), so there are no features.")
@@ -62,6 +71,22 @@ def finished(study: Study, file: str, files: Mapping[str, Any]) -> Study:
         notes += date_notes(features.symbols, "gene symbols")
     study = replace(study, features=features).noting(*notes)
     return with_unique_ids(study, file, files.get("duplicates") or "keep")
+
+
+def _only_genes(study: Study, file: str) -> Study:
+    """Antibody and guide counts are far larger than those of genes, and would skew the sizes."""
+    for name, kinds in study.features.annotation.items():
+        if not _GENE_TYPE.fullmatch(f"{folded(name)}:gex"):
+            continue
+        genes = sorted(k for k in set(kinds) if _GENE_TYPE.fullmatch(f"{folded(name)}:{folded(k)}"))
+        if genes and (others := ~np.isin(kinds, [*genes, ""])).any():
+            text = (
+                f"Removed {counted(others.sum(), 'feature')} of the type "
+                f'{quoted(dict.fromkeys(kinds[others]))}, to analyse "{genes[0]}" alone. For '
+                f"another type, save its rows of {file} as a matrix of their own."
+            )
+            return study.without(others, "not gene expression").noting(Note(text))
+    return study
 
 
 def matched_samples(study: Study) -> Table:

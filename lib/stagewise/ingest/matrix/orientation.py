@@ -21,6 +21,7 @@ from stagewise.ingest.samples.sheet import Sheet
 from stagewise.messages import InputError, Note, quoted
 
 _EDGE = 5
+_NEARLY_ALL = 0.9
 
 
 def oriented(
@@ -41,7 +42,30 @@ def oriented(
             return _transposed(matrix, ids if names is None else names, sheet, files, problems)
     if sheet and not files.get("id_column") and _first_is_a_sample(matrix, ids, sheet):
         return _with_other_ids(matrix, ids, spelling)
+    # Another rule for duplicates shows that the repeated names are the ones meant.
+    stated = files.get("id_column") or files.get("duplicates") not in (None, "keep")
+    if not stated and matrix.id_column is None and (finer := _finer_ids(matrix, ids, spelling)):
+        header = matrix.grid.header
+        text = (
+            f'The feature IDs of {matrix.grid.name} are those of column "{header[finer]}", since '
+            f'most values of "{header[ids]}" repeat. input.id_column can name another.'
+        )
+        return replace(matrix, id_column=finer, notes=(*matrix.notes, Note(text)))
     return replace(matrix, id_column=ids)
+
+
+def _finer_ids(matrix: MatrixFile, ids: int, spelling: Spelling) -> int | None:
+    """The column that tells the rows apart, if `ids` only sorts them into classes."""
+    grid, classes = matrix.grid, matrix.grid.top(ids)
+    if not 0 < len(set(classes)) <= len(classes) / 2:
+        return None
+    later, merits = range(ids + 1, len(grid.header)), {}
+    for at in dict.fromkeys([*later[: 4 * _EDGE], *later[-_EDGE:]]):
+        name, distinct = folded(grid.header[at]), len(set(grid.top(at)) - {""}) / len(classes)
+        named = name in ID_HEADERS or name.endswith("id")
+        if distinct >= _NEARLY_ALL and (named or not holds_numbers(grid, at, spelling)):
+            merits[at] = distinct, named
+    return max(merits, key=merits.__getitem__, default=None)
 
 
 def _found(sheet: Sheet, names: Mapping[int, str]) -> dict[int, int]:

@@ -1,5 +1,6 @@
 """A signed contrast of fitted means as a hypothesis, and in words."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -10,7 +11,8 @@ from stagewise.ingest.layout import folded
 from stagewise.ingest.model.expressions import Mean
 from stagewise.ingest.model.terms import LinearModel, Setting
 from stagewise.ingest.model.variables import Variable
-from stagewise.ingest.samples.labels import find_label
+from stagewise.ingest.samples.covariates import names_labels
+from stagewise.ingest.samples.labels import find_label, natural_order
 from stagewise.messages import InputError, Note, counted, quoted, suggestion
 
 
@@ -160,9 +162,10 @@ class Means:
                 f" - {column}[{variable.levels[0]}], or test it as a whole with --test."
             )
         if variable.columns.shape[1] > 1 or len(self._on(column)) > 1:
+            low, *_, high = natural_order(set(variable.source.cells))
             raise InputError(
                 f'"{column}" enters as a curve, which has no one slope. Compare two of its values, '
-                f"as in {column}[2] - {column}[1], or test it as a whole with --test."
+                f"as in {column}[{high}] - {column}[{low}], or test it as a whole with --test."
             )
         return variable
 
@@ -186,13 +189,15 @@ def pseudoreplication_notes(model: LinearModel, name: str, columns: Sequence[str
     """Warn of a comparison between groups whose own subjects are fixed terms within them."""
     for variable in model.variables.values():
         parents = model.parents(variable) if variable.levels else []
-        # Each of its levels lies within one level of the compared factor, as subjects do.
+        # Subjects each lie within one level of the compared factor, or are numbered anew in each.
         overlaps = [p.columns.T @ variable.columns > 0 for p in parents if [p.column] == columns]
-        if overlaps and (overlaps[0].sum(axis=0) == 1).all():
+        own_labels = bool(overlaps) and (overlaps[0].sum(axis=0) == 1).all()
+        if own_labels or (overlaps and names_labels(variable.column)):
+            subject = variable.column if own_labels else f"{columns[0]},{variable.column}"
             text = (
                 f'"{name}" is judged against the noise within each level of "{variable.column}", '
                 "not between them. If they are subjects or batches, its calls are mostly false: "
-                f"take it out of the formula and give --subject {variable.column}."
+                f"take it out of the formula and give --subject {shlex.quote(subject)}."
             )
             return [Note(text, warning=True)]
     return []

@@ -86,7 +86,7 @@ def bind(symbol: Symbol, sheet: Sheet, rows: Sequence[int], options: Mapping[str
     at = sheet.find(symbol.column)
     if symbol.function:
         kind = "categorical" if symbol.function in AS_LABELS else "numeric"
-        options = {"numeric": (), "categorical": (), kind: [sheet.header[at]]}
+        options = {**options, "numeric": (), "categorical": (), kind: [sheet.header[at]]}
     source = read_column(sheet, at, rows, options)
     if source.numbers is not None:
         return Variable(symbol, source)

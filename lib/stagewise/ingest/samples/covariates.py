@@ -2,6 +2,7 @@
 
 import math
 import re
+import shlex
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ _LABEL_NAME = re.compile(
     r"(id|no|nr|num|number)?"
 )
 _MEASURE_NAME = re.compile(r"(age|bmi|height|pmi|rin|weight)(y|years|yrs|days|weeks|months|kg|cm)?")
+# Pairs have half as many labels as samples, and a few more if some are incomplete.
+_MOST_DISTINCT = 0.6
 _ONE_SLOPE = ", with one slope"
 
 
@@ -43,6 +46,11 @@ def names_labels(column: str) -> bool:
     return not measures and _LABEL_NAME.fullmatch(folded(column)) is not None
 
 
+def may_be_labels(cells: Sequence[str]) -> bool:
+    """Whether values recur enough for a model to take them as categories."""
+    return len(set(cells)) <= _MOST_DISTINCT * len(cells)
+
+
 @dataclass(frozen=True)
 class SheetColumn:
     """A column's cells, their numbers unless they are labels, and whether the user said which."""
@@ -60,7 +68,8 @@ class SheetColumn:
         """The end of a sentence on how it is read, and how to change a guess."""
         if self.numbers is not None:
             way_out = f' If its values are labels, add --set "design.categorical={self.name}".'
-            return f"a number{slope}." + way_out * (not self.stated and _whole(self.numbers))
+            doubtful = not self.stated and _whole(self.numbers) and may_be_labels(self.cells)
+            return f"a number{slope}." + way_out * doubtful
         doubtful = not self.stated and len(labels) > 2 and all(map(looks_numeric, labels))
         way_out = f' If they are amounts, add --set "design.numeric={self.name}".'
         return f"{len(labels)} categories ({quoted(labels, 4)})." + way_out * doubtful
@@ -76,10 +85,12 @@ def read_column(
     absent = [cell in UNKNOWN for cell in cells] if numbers is None else ~np.isfinite(numbers)
     if any(absent):
         samples = [sheet.samples[row] for row, gap in zip(rows, absent, strict=True) if gap]
+        # The setting replaces any earlier one, so it must name those samples too.
+        gone = ",".join([*options.get("exclude_samples", ()), *samples])
         raise InputError(
             f"{place}: it has no value for {counted(len(samples), 'sample')} "
             f"({quoted(samples)}). Fill it in, or leave samples out with "
-            f'--set "design.exclude_samples={",".join(samples[:6])}".'
+            f'--set "design.exclude_samples={gone}".'
         )
     return SheetColumn(name, cells, numbers, stated)
 
@@ -121,7 +132,7 @@ def estimability_problems(
             others = [columns for other, columns in involved.items() if other != name]
             if not _full_rank([*others, covariate.columns]):
                 del involved[name]
-        problems.append(_confounded(file, group, covariate, list(involved)))
+        problems.append(_confounded(file, group, groups, covariate, list(involved)))
     terms = 1 + sum(columns.shape[1] for columns in accepted.values())
     if terms >= len(groups) and not problems:
         problems.append(
@@ -132,16 +143,24 @@ def estimability_problems(
     return problems
 
 
-def _confounded(file: str, group: str, covariate: Covariate, involved: list[str]) -> str:
+def _confounded(
+    file: str, group: str, groups: IntArray, covariate: Covariate, involved: list[str]
+) -> str:
     start = f'{file}: the covariate "{covariate.name}" is confounded with {quoted(involved)}'
     if group not in involved:
         return f"{start}, so their effects cannot be told apart. Keep only the finer of them."
-    return (
-        f'{start}: some difference between the levels of "{group}" could as well be its effect. '
-        "If it names subjects, litters or batches that each lie within one level, give it as "
-        f"--subject {covariate.name} instead: leaving it out would count their samples as "
-        "independent. Otherwise compare levels that share its values (--levels)."
-    )
+    values = np.unique(covariate.columns, axis=0, return_inverse=True)[1].ravel()
+    cells = len(set(zip(values, groups, strict=True)))
+    text = f'{start}: some difference between the levels of "{group}" could as well be its effect.'
+    if cells > values.max() + 1 and len(involved) == 1:
+        text += " Compare levels that share its values (--levels)."
+    if covariate.categories is not None and groups.max() + 1 < cells < len(groups):
+        return (
+            f"{text} If it names subjects, litters or batches, give it as --subject "
+            f"{shlex.quote(covariate.name)} instead: leaving it out would count their samples as "
+            "independent."
+        )
+    return f"{text} If you leave it out of --covariates, any call may be due to it."
 
 
 def _full_rank(parts: Sequence[FloatArray]) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from stagewise.arrays import Table
 from stagewise.ingest import limits
 from stagewise.ingest.layout import folded
+from stagewise.ingest.numerals import looks_numeric
 from stagewise.ingest.rows import clean
 from stagewise.ingest.tables import TextTable, find_column
 from stagewise.messages import InputError, Note
@@ -31,6 +32,8 @@ class Sheet:
         The position of the samples' names.
     orders
         For a column that its source declares categorical, its levels if ordered, else ().
+    subject
+        The column that its format defines as that of the subjects.
     """
 
     name: str
@@ -39,6 +42,7 @@ class Sheet:
     name_column: int = 0
     orders: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
+    subject: str | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(
@@ -62,6 +66,12 @@ class Sheet:
 
     def cells(self, column: int, rows: Iterable[int]) -> list[str]:
         return [self.columns[column][row] for row in rows]
+
+    def has_numbers(self, column: str) -> bool:
+        """Whether R would read the column as numbers."""
+        at = self.find(column)
+        known = set(self.columns[at]) - UNKNOWN
+        return self.header[at] not in self.orders and all(map(looks_numeric, known))
 
     def table(self, rows: Sequence[int]) -> Table:
         """Some rows, with a distinct name for each column."""

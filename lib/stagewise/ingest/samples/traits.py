@@ -41,6 +41,7 @@ def design_columns(options: Mapping[str, Any]) -> set[str]:
     """The folded names of the sheet's columns that the `design` block mentions."""
     named = [options.get("group", "group"), *options.get("subset", ())]
     named += [options.get(key) or "" for key in ("subject", "pseudobulk", "by")]
+    named += (options.get("subject") or "").split(",")
     named += [n for key in ("covariates", "numeric", "categorical") for n in options.get(key, ())]
     named += re.findall(r"`[^`]+`|[^\W\d][\w.]*", options.get("formula") or "")
     return set(map(folded, named)) - {""}
