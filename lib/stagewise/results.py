@@ -15,7 +15,7 @@ from stagewise.ingest.samples.splitting import split_design
 from stagewise.messages import InputError, Note
 from stagewise.methods import get_method
 from stagewise.patterns.sharing import Calls, shared_changes
-from stagewise.pipeline.parts import left_out, naming, require_one
+from stagewise.pipeline.parts import left_out, naming, require_one, unlike_references
 from stagewise.study import Study
 
 
@@ -62,6 +62,7 @@ def by_value(source: FrameSource, run: Callable[[Study], Result], method: str) -
     """A value that cannot be analysed is left out with a warning; a fault of the matrix stops."""
     blocks, notes = split_design(source.sheet, source.options)
     problems, parts, calls = dict[str, Sequence[str]](), dict[str, Result](), list[Calls]()
+    designs = {}
     for value, block in blocks.items():
         try:
             select_samples(*source.samples(block))
@@ -75,6 +76,7 @@ def by_value(source: FrameSource, run: Callable[[Study], Result], method: str) -
         except InputError as error:
             problems[value] = [*source.losses(blocks[value]), *error.problems]
             continue
+        designs[value] = study.design
         notes += tuple(Note(f"{value}: {note.text}", note.warning) for note in part.notes)
         files = hypothesis_files(study.design) if get_method(method).per_contrast else ["results"]
         for name, (_, rows) in zip(files, part.table.groupby("level", sort=False), strict=True):
@@ -83,6 +85,7 @@ def by_value(source: FrameSource, run: Callable[[Study], Result], method: str) -
             symbols = rows[symbol].to_numpy() if symbol in rows else ids
             calls.append(Calls(value, method, name, ids, symbols, *numbers))
     require_one({value: problems.get(value, ()) for value in blocks})
+    notes += unlike_references(designs, source.sheet)
 
     def stacked(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
         whole = pd.concat(tables, keys=list(parts))

@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from stagewise.config.resolve import resolve_config
 from stagewise.ingest.model.contrast_file import separate_models
 from stagewise.messages import InputError
+from stagewise.pipeline.parts import plan_run
+from support.data import ROOT
 from support.designs import analysed, column, factorial
 
 MATRIX, SHEET = factorial(60)
@@ -93,3 +96,74 @@ def test_contrasts_are_fitted_together_only_if_they_share_terms_and_samples(from
 def test_a_mistake_in_the_file_is_named(from_file, text, name, words):
     with pytest.raises(InputError, match=words):
         from_file(text, name)
+
+
+NFCORE = ROOT / "tests/cases/nfcore-column-types"
+
+
+def typed(path, **design):
+    matrix = pd.read_csv(NFCORE / "m.tsv.gz", sep="\t", index_col=0)
+    sheet = pd.read_csv(NFCORE / "s.csv", index_col=0)
+    config = {"design": {"contrasts_file": str(path)} | design, "moderated_t": {"trend": False}}
+    return analysed(matrix, sheet, config=config)
+
+
+@pytest.mark.parametrize(
+    ("name", "effect", "p_value"),
+    [("levels", 0.851, 0.00171), ("block", 0.809, 0.00105), ("term", 2.359, 0.00116)],
+)
+def test_numbers_are_typed_as_nf_core_types_them(name, effect, p_value):
+    """The figures are limma's, from nf-core's model matrix."""
+    result = typed(NFCORE / f"numeric_{name}.yaml")
+    assert column(result, "effect")["g1"] == pytest.approx(effect, abs=5e-4)
+    assert column(result, "p_value")["g1"] == pytest.approx(p_value, abs=5e-6)
+
+
+def test_a_stated_kind_overrides_nf_cores():
+    result = typed(NFCORE / "numeric_block.yaml", numeric=["dose"])
+    assert column(result, "effect")["g1"] == pytest.approx(1.97, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("formula", "coefficient", "expected"),
+    [
+        ("~ hour + condition", "hour24", "hour[24] - hour[2]"),
+        ("~ as.factor(hour) + condition", "as.factor.hour.24", "hour[24] - hour[2]"),
+        ("~ factor(dose) + condition", "factor.dose.10", "dose[10] - dose[0.5]"),
+    ],
+)
+def test_coefficients_of_numbered_levels(tmp_path, formula, coefficient, expected):
+    path = tmp_path / "c.yaml"
+    path.write_text(
+        f"- {{id: r, formula: '{formula}', make_contrasts_str: {coefficient}}}\n"
+        f"- {{id: means, formula: '{formula}', expression: '{expected}'}}\n"
+    )
+    result = typed(path)
+    np.testing.assert_allclose(column(result, "effect", "r"), column(result, "effect", "means"))
+
+
+def test_a_level_whose_name_begins_anothers_is_still_the_reference(tmp_path):
+    sheet = SHEET.assign(dose=SHEET["dose"].replace({10: 0.5}))
+    (tmp_path / "c.yaml").write_text(
+        "- {id: c, formula: '~ factor(dose)', make_contrasts_str: factor.dose.0.5}"
+    )
+    found = analysed(MATRIX, sheet, config={"design": {"contrasts_file": str(tmp_path / "c.yaml")}})
+    expected = analysed(MATRIX, None, groups=SHEET["water"])
+    np.testing.assert_allclose(column(found, "effect"), column(expected, "effect", "moist"))
+
+
+@pytest.mark.parametrize(("block", "models"), [("dose", 2), ("geno", 0)])
+def test_numbers_that_block_one_contrast_and_slope_in_another_need_two_models(
+    tmp_path, block, models
+):
+    path = tmp_path / "c.yaml"
+    path.write_text(
+        f"- {{id: a, comparison: [condition, control, treated], blocking_factors: [{block}]}}\n"
+        f"- {{id: b, formula: '~ condition + {block}', make_contrasts_str: conditiontreated}}\n"
+    )
+    files = {"matrix": str(NFCORE / "m.tsv.gz"), "samples": str(NFCORE / "s.csv")}
+    run = plan_run(resolve_config({"input": files, "design": {"contrasts_file": str(path)}}))
+    assert len(getattr(run, "parts", ())) == models
+    if models:
+        with pytest.raises(InputError, match='takes "dose" as a factor'):
+            typed(path)

@@ -281,3 +281,18 @@ def test_an_amount_that_is_named_like_a_label_gets_one_slope(name):
 def test_a_covariate_within_the_groups_is_pointed_to_subject():
     with pytest.raises(InputError, match="give it as --subject plant"):
         analysed(MATRIX, None, groups=SHEET["genotype"], covariates=SHEET["group"].rename("plant"))
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "*".join(f"x{n}" for n in range(20)),
+        "(" + "+".join(f"x{n}" for n in range(30)) + ")^5",
+        ":".join(f"(x{n} + y{n})" for n in range(20)),
+        "genotype^999999999",
+    ],
+)
+def test_a_formula_that_would_expand_without_end_is_refused_unexpanded(formula, monkeypatch):
+    monkeypatch.delattr("formulaic.Formula")
+    with pytest.raises(InputError, match=r"too large.*name only the interactions"):
+        analysed(*factorial(20), formula=f"~ {formula}")

@@ -217,3 +217,32 @@ def test_check_describes_each_cell_type(run, capsys):
     assert main(["check", "--matrix", matrix, *options.split()]) == 0
     printed = capsys.readouterr().out
     assert re.search(r"== T/NK ==\nFormat: +cells.h5ad is AnnData\nSamples: +6", printed)
+
+
+LACKING = ROOT / "tests/cases/by-changes-baseline/c.h5ad"
+CHANGED = '"D" has no sample of "t0", so its baseline is "t1"'
+
+
+def test_a_value_with_another_baseline_is_named(tmp_path, capsys):
+    options = ["--matrix", str(LACKING), "--pseudobulk", "sample", "--by", "cluster"]
+    assert main(["check", *options, "--group", "time"]) == 0
+    assert f"Warning: {CHANGED}" in capsys.readouterr().out
+    done = stagewise("run", *options, "--group", "time", *QUICKLY, "--out", tmp_path)
+    assert CHANGED in done.stdout + done.stderr
+
+
+def by_cluster(**options):
+    cells = anndata.read_h5ad(LACKING)
+    result = library.analyze(cells, cells.obs["time"], pseudobulk="sample", by="cluster", **options)
+    return " ".join(note.text for note in result.notes if note.warning)
+
+
+def test_analyze_names_another_baseline_only_where_one_is_used():
+    assert CHANGED in by_cluster()
+    assert "its baseline is" not in by_cluster(baseline="t1") + by_cluster(compare="successive")
+
+
+def test_a_coefficient_with_another_reference_is_named(tmp_path):
+    (tmp_path / "c.yaml").write_text("- {id: late, formula: '~ time', make_contrasts_str: timet2}")
+    said = by_cluster(config={"design": {"contrasts_file": str(tmp_path / "c.yaml")}})
+    assert re.search('"late" differs between analyses: .*in "D" .* time t1 as the reference', said)

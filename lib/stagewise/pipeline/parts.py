@@ -4,6 +4,7 @@ Each part is an ordinary analysis with a config of its own, and writes to a fold
 """
 
 import re
+import shlex
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,11 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from stagewise.config.schema import Config
+from stagewise.design import Design
 from stagewise.files.names import safe_names
 from stagewise.ingest.model.contrast_file import separate_models
+from stagewise.ingest.samples.labels import natural_order
+from stagewise.ingest.samples.sheet import Sheet
 from stagewise.ingest.samples.splitting import split_design
 from stagewise.ingest.source import Source
-from stagewise.messages import InputError, Note
+from stagewise.messages import InputError, Note, quoted
 from stagewise.methods import METHOD_NAMES
 from stagewise.pipeline.declare import INTERMEDIATE, LOGS, Layout
 from stagewise.pipeline.plan import Plan, plan_analysis
@@ -64,7 +68,8 @@ class Parts:
 def plan_run(config: Config) -> Plan | Parts:
     """Plan one analysis or several, or report all that is wrong with the inputs."""
     files, design = config["input"], config["design"]
-    source, models = Source(files, design), separate_models(design)
+    source = Source(files, design)
+    models = separate_models(design, lambda column: source.sheet.has_numbers(column))
     if files["content"] == "z_scores" and (design["by"] or design["pseudobulk"]):
         raise InputError("A table of z-scores has no samples. Leave out --by and --pseudobulk.")
     if not files["matrix"] or not (design["by"] or models):
@@ -94,6 +99,8 @@ def plan_run(config: Config) -> Plan | Parts:
         parts.append(part)
     for model in models or [""]:
         require_one({part.title: part.problems for part in parts if part.model == model})
+        designs = {part.title: plan.design for part, plan in plans.items() if part.model == model}
+        notes += unlike_references(designs, source.sheet) if design["by"] else ()
     notes += tuple(left_out(part.title, part.problems) for part in parts if part.problems)
     run = Parts(tuple(parts), plans, tuple(dict.fromkeys(notes)))
     places = Counter(path.casefold() for path in promoted_tables(run, Layout("")).values())
@@ -147,6 +154,30 @@ def require_one(problems: Mapping[str, Sequence[str]]) -> None:
 def left_out(title: str, problems: Sequence[str]) -> Note:
     """The warning that a part was not run."""
     return Note(f'"{title}" was not analysed. {" ".join(problems)}', warning=True)
+
+
+def unlike_references(designs: Mapping[str, Design], sheet: Sheet) -> tuple[Note, ...]:
+    """Warn of each part, by title, that lacks the reference level of the others."""
+    texts = []
+    against = {t: d for t, d in designs.items() if any(h.level is not None for h in d.hypotheses)}
+    baselines = {design.levels.baseline for design in against.values()}
+    for title, design in against.items():
+        order = sheet.orders.get(design.column) or natural_order(baselines)
+        if (usual := min(baselines, key=order.index)) != design.levels.baseline:
+            texts.append(
+                f'"{title}" has no sample of "{usual}", so its baseline is '
+                f'"{design.levels.baseline}" and its effects do not mean what those against '
+                f'"{usual}" do. To leave it out, give --baseline {shlex.quote(usual)}.'
+            )
+    # A contrast in R's coefficients keeps its name, whichever level is the reference.
+    meanings: dict[str, dict[str, list[str]]] = {}
+    for title, design in designs.items():
+        for asked in (h for h in design.hypotheses if h.signed and not h.pair):
+            meanings.setdefault(asked.name, {}).setdefault(asked.words, []).append(title)
+    for name, own in meanings.items():
+        listed = "; ".join(f"in {quoted(titles)} it is {words}" for words, titles in own.items())
+        texts += [f'The contrast "{name}" differs between analyses: {listed}.'] * (len(own) > 1)
+    return tuple(Note(text, warning=True) for text in texts)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The design of a study that has a formula or named contrasts."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,6 @@ import numpy as np
 
 from stagewise.design import CROSS, Design, Levels
 from stagewise.ingest.layout import folded
-from stagewise.ingest.model.coefficients import named_coefficients
 from stagewise.ingest.model.contrast_file import Entry
 from stagewise.ingest.model.contrasts import FittedMean, Means
 from stagewise.ingest.model.expressions import parse_contrast
@@ -20,7 +20,9 @@ from stagewise.ingest.model.traces import traces
 from stagewise.ingest.model.variables import Variable, bind
 from stagewise.ingest.numerals import looks_numeric
 from stagewise.ingest.problems import Problems
+from stagewise.ingest.samples.covariates import may_be_labels, names_labels
 from stagewise.ingest.samples.labels import respelling_notes
+from stagewise.ingest.samples.matching import r_name
 from stagewise.ingest.samples.sheet import Sheet
 from stagewise.linear.solver import unweighted
 from stagewise.messages import InputError, Note, quoted
@@ -37,6 +39,7 @@ def formula_design(
     options: Mapping[str, Any],
 ) -> tuple[Design, tuple[Note, ...]]:
     """The design of these rows. `group` is the sheet's column of groups, with its levels."""
+    options, as_in_r = _with_kinds_of_r(sheet, rows, entries, options)
     options = _with_implied_kinds(sheet, rows, formula, entries, options)
     of_group = None
     if group:
@@ -77,7 +80,53 @@ def formula_design(
         covariate_terms=tuple(map(term_name, apart)),
         remarks=tuple(questions.notes),
     )
-    return design, (Note(f"The model is {design.formula}."), *notes, *questions.notes)
+    return design, (Note(f"The model is {design.formula}."), *notes, *as_in_r, *questions.notes)
+
+
+def _with_kinds_of_r(
+    sheet: Sheet, rows: Sequence[int], entries: Sequence[Entry], options: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[Note]]:
+    """For nf-core's contrasts, numbers are a factor if they block and an amount in a formula."""
+    stated = {folded(name) for key in ("numeric", "categorical") for name in options[key]}
+    written = " ".join(entry.coefficients for entry in entries)
+
+    def open_among(columns: Iterable[str]) -> dict[str, set[str]]:
+        names = [c for c in dict.fromkeys(columns) if folded(c) not in stated]
+        return {c: set(sheet.cells(sheet.find(c), rows)) for c in names if sheet.has_numbers(c)}
+
+    def has_coefficient(column: str, level: str) -> bool:
+        return bool(re.search(rf"\b{re.escape(r_name(column + level))}\b", written))
+
+    # Each of these has an exception where R would stop: a factor that leaves no replicates, and
+    # an amount whose levels the contrast names.
+    blocks = open_among(column for entry in entries for column in entry.blocking)
+    factors = [column for column, values in blocks.items() if len(values) < len(rows) - 1]
+    read = open_among(column for entry in entries for column in entry.as_read)
+    amounts = [c for c, values in read.items() if not any(has_coefficient(c, v) for v in values)]
+    for entry in entries:
+        if both := set(map(folded, entry.factors)).intersection(map(folded, amounts)):
+            raise InputError(
+                f'The contrast "{entry.name}" takes "{min(both)}" as a factor, and the formula of '
+                "another takes it as a number. stagewise run fits each apart; here, choose those "
+                f'of one kind with design.contrast_ids, such as "{entry.name}".'
+            )
+    notes = [
+        Note(
+            f'As in nf-core, the numbers of "{name}" are labels, since it blocks. For a slope, '
+            f'add --set "design.numeric={name}".'
+        )
+        for name in factors
+    ] + [
+        Note(
+            f'As in R, "{name}" is an amount in the formula. If its numbers are labels, add '
+            f'--set "design.categorical={name}".',
+            warning=names_labels(name),
+        )
+        for name in amounts
+        if may_be_labels(sheet.cells(sheet.find(name), rows))
+    ]
+    kinds = {"numeric": amounts, "categorical": [*factors, *(read.keys() - amounts)]}
+    return {**options, **{key: [*options[key], *names] for key, names in kinds.items()}}, notes
 
 
 def _with_implied_kinds(
@@ -93,8 +142,6 @@ def _with_implied_kinds(
         with suppress(InputError):
             means = parse_contrast(entry.expression) if entry.expression else {}
             bare |= {folded(name) for mean in means for name, value in mean if value is None}
-            names = named_coefficients(entry.coefficients) if entry.coefficients else {}
-            bare |= {folded(part) for name in names for part in (name, *name.split("."))}
     compared = [entry.comparison[0] for entry in entries if entry.comparison]
     stated = {folded(name) for key in ("numeric", "categorical") for name in options[key]}
     amounts = [

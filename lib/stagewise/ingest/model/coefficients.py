@@ -9,13 +9,15 @@ from stagewise.arrays import FloatArray
 from stagewise.ingest.model.expressions import parse_contrast
 from stagewise.ingest.model.terms import LinearModel, names_in
 from stagewise.ingest.model.variables import Variable
+from stagewise.ingest.numerals import looks_numeric
+from stagewise.ingest.samples.labels import natural_order
 from stagewise.ingest.samples.matching import r_name
 from stagewise.messages import InputError, quoted, suggestion
 
 
 def named_coefficients(text: str) -> dict[str, float]:
     """The weight of each coefficient, by its name as R's make.names leaves it."""
-    parsed = parse_contrast(text)
+    parsed = parse_contrast(text.replace("as.factor.", "factor."))
     return {r_name(":".join(name for name, _ in mean)): parsed[mean] for mean in parsed}
 
 
@@ -57,18 +59,22 @@ def coefficient_weights(
     if not np.allclose(on_samples @ matrix, row, atol=1e-7):
         raise InputError("it cannot be estimated: a cell is empty, or terms are confounded.")
     columns = list(dict.fromkeys(c for name in wanted for c in columns_of.get(name, ())))
-    coding = ", ".join(f"{name} {level}" for name, level in references.items())
+    # Only a factor that shares a term with the contrast's columns can change its meaning.
+    terms = [term for term in model.terms if any(v.column in columns for v in term)]
+    bearing = {variable.name for term in terms or model.terms for variable in term}
+    coding = ", ".join(f"{name} {level}" for name, level in references.items() if name in bearing)
     return on_samples @ model.matrix, columns, coding
 
 
 def _reference(factor: Variable, wanted: dict[str, float]) -> str:
-    """R takes the alphabetically first level. One that has a coefficient cannot be meant."""
-
-    def is_named(level: str) -> bool:
-        own = re.escape(r_name(factor.symbol.text + level))
-        return any(re.search(rf"(^|\.){own}(\.|$)", name) for name in wanted)
-
-    return min(factor.levels, key=lambda level: (is_named(level), level.casefold()))
+    """R takes the first level, by size or else by alphabet. One with a coefficient is not meant."""
+    levels = factor.levels
+    order = natural_order(levels) if all(map(looks_numeric, levels)) else None
+    spelt = {level: r_name(factor.symbol.text + level) for level in levels}
+    # The longest comes first, since the coefficient of level 0.5 begins with that of level 0.
+    any_of = "|".join(map(re.escape, sorted(spelt.values(), key=len, reverse=True)))
+    named = re.findall(rf"(?<![^. ])({any_of})(?![^. ])", " ".join(wanted))
+    return min(order or sorted(levels, key=str.casefold), key=lambda level: spelt[level] in named)
 
 
 def _numbered(count: int) -> list[str]:

@@ -1,7 +1,7 @@
 """Contrasts from a file: nf-core/differentialabundance's table and YAML, or named expressions."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -41,13 +41,24 @@ class Entry:
     excluded: tuple[str, ...] = ()
     """A column of the sheet, then the values in it whose samples are left out."""
 
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """The columns that nf-core makes factors of, whatever they hold."""
+        return (*self.comparison[:1], *self.blocking)
+
+    @property
+    def as_read(self) -> tuple[str, ...]:
+        """The columns of an R formula, which are amounts if they hold numbers."""
+        symbols = parse_formula(self.formula).symbols if self.coefficients else []
+        return tuple(s.column for s in symbols if not s.call and s.column not in self.factors)
+
     def model(self, options: Mapping[str, Any]) -> str:
         """Its formula: its own or else the run's, with any columns that it names and that lacks."""
         formula = self.formula or options.get("formula") or ""
         if not formula and not self.comparison:
             formula = f"~ {backticked(options.get('group', 'group'))}"
         present = {folded(s.column) for s in parse_formula(formula).symbols} if formula else set()
-        named = dict.fromkeys([*self.comparison[:1], *self.blocking])
+        named = dict.fromkeys(self.factors)
         added = " + ".join(backticked(name) for name in named if folded(name) not in present)
         return " + ".join(filter(None, [formula, added])) if formula else f"~ {added}"
 
@@ -64,9 +75,14 @@ def chosen_entries(options: Mapping[str, Any]) -> list[Entry]:
     return models[0] if models else []
 
 
-def separate_models(options: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """A folder name and a `design` block for each model that the file needs; {} if one serves."""
-    models = _by_model(options)
+def separate_models(
+    options: Mapping[str, Any], has_numbers: Callable[[str], bool] | None = None
+) -> dict[str, dict[str, Any]]:
+    """A folder name and a `design` block for each model that the file needs; {} if one serves.
+
+    A column that `has_numbers` may be a factor for one contrast and an amount for another.
+    """
+    models = _by_model(options, has_numbers)
     if len(models) > 1 and (options.get("contrasts") or options.get("tests")):
         raise InputError(
             f"{Path(options['contrasts_file']).name}: its contrasts need different models, so it "
@@ -93,11 +109,15 @@ def read_contrasts(path: str) -> list[Entry]:
     return list(entries.values())
 
 
-def _by_model(options: Mapping[str, Any]) -> list[list[Entry]]:
+def _by_model(
+    options: Mapping[str, Any], has_numbers: Callable[[str], bool] | None = None
+) -> list[list[Entry]]:
     if not options.get("contrasts_file"):
         return []
     entries = {entry.name: entry for entry in read_contrasts(options["contrasts_file"])}
     models = defaultdict(list)
+    factors = {folded(column) for entry in entries.values() for column in entry.factors}
+    factors -= {folded(c) for key in ("numeric", "categorical") for c in options.get(key, ())}
     for name in options.get("contrast_ids") or entries:
         if name not in entries:
             raise InputError(
@@ -106,7 +126,9 @@ def _by_model(options: Mapping[str, Any]) -> list[list[Entry]]:
             )
         formula = parse_formula(entries[name].model(options))
         terms = frozenset(frozenset(symbol.text for symbol in term) for term in formula.terms)
-        models[terms, formula.subject, entries[name].excluded].append(entries[name])
+        both = [column for column in entries[name].as_read if folded(column) in factors]
+        amounts = frozenset(filter(has_numbers, both) if has_numbers else ())
+        models[terms, formula.subject, entries[name].excluded, amounts].append(entries[name])
     return list(models.values())
 
 

@@ -4,6 +4,8 @@ import ast
 import re
 from dataclasses import dataclass
 from functools import cache
+from math import prod
+from typing import Any
 
 from stagewise.messages import InputError, suggestion
 
@@ -15,7 +17,7 @@ FUNCTIONS = (*AS_LABELS, *CURVES, *TRANSFORMS)
 _QUOTED = re.compile(r"`([^`]*)`")
 _RANDOM = re.compile(r"\(\s*1\s*\|\s*([^\s()|:/+*]+)\s*\)")
 _R_SPELLINGS = {"as.factor(": "factor(", "as.numeric(": "I(", "splines::": ""}
-_LONGEST, _HIGHEST_POWER = 2000, 5
+_LONGEST, _HIGHEST_POWER, _MOST_TERMS = 2000, 5, 10_000
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.UAdd)
 _SYNTAX = (ast.Call, ast.Name, ast.Constant, ast.BinOp, ast.UnaryOp, ast.keyword, ast.Load)
 
@@ -78,17 +80,22 @@ def parse_formula(text: str) -> Formula:
         raise InputError(f"{place} has something before the ~. The features are the response.")
     if "|" in plain or len(subjects) > 1:
         raise InputError(f"{place}: the only random effect there can be is one (1 | column).")
-    powers = re.findall(r"\)\s*(?:\^|\*\*)\s*(\d+)", plain)
-    if len(text) > _LONGEST or max(map(int, powers), default=0) > _HIGHEST_POWER:
-        raise InputError(f"{place} is too large. Name the terms that you need.")
     try:
-        terms = [list(term.factors) for term in formulaic.Formula(f"~ {plain}")]
+        parser = formulaic.parser.DefaultFormulaParser()
+        fits = len(text) <= _LONGEST and _size(parser.get_ast(f"~ {plain}")) <= _MOST_TERMS
+        terms = [list(term.factors) for term in formulaic.Formula(f"~ {plain}")] if fits else []
     except (formulaic.errors.FormulaicError, SyntaxError, ValueError, RecursionError) as error:
         cause = str(error).splitlines()[0].partition(". ")[0].rstrip(".")
         raise InputError(
             f"{place} cannot be read ({cause}). Write it as in ~ genotype * water + batch, with "
             "backticks around a name that has spaces or signs."
         ) from error
+    if not fits:
+        raise InputError(
+            f"{place} is too large: the limits are {_LONGEST:,} characters, {_MOST_TERMS:,} terms "
+            f"and a power of {_HIGHEST_POWER}. Each * doubles the terms, so join the columns with "
+            "+ and name only the interactions that you need, as in a + b + c + a:b."
+        )
     named = [[f for f in term if f.eval_method.name != "LITERAL"] for term in terms]
     symbols = tuple(
         tuple(_symbol(f.expr, f.eval_method.name == "LOOKUP", names, place) for f in term)
@@ -97,6 +104,17 @@ def parse_formula(text: str) -> Formula:
     )
     dropped = re.search(r"(^|\+)\s*0\s*(\+|$)|-\s*1\s*(\+|$)", plain)
     return Formula(symbols, subjects[0] if subjects else None, has_intercept=not dropped)
+
+
+def _size(node: Any) -> float:
+    """The most terms that formulaic makes while it expands a node of its syntax tree."""
+    if not hasattr(node, "operator"):
+        return 1
+    sign, sizes = node.operator.symbol, [min(_size(arg), _MOST_TERMS + 1) for arg in node.args]
+    if sign in ("^", "**"):
+        power = max(map(int, re.findall(r"\d+", str(node.args[1]))), default=1)
+        return sizes[0] ** power if power <= _HIGHEST_POWER else _MOST_TERMS + 1
+    return {":": prod(sizes), "*": prod(size + 1 for size in sizes) - 1}.get(sign, sum(sizes))
 
 
 def _symbol(source: str, is_column: bool, names: dict[str, str], place: str) -> Symbol:
