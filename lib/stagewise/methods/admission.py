@@ -1,5 +1,6 @@
 """Whether a method can honour a study, asked before anything is fitted."""
 
+import shlex
 from collections.abc import Collection
 
 from stagewise.arrays import missing_per_row
@@ -39,28 +40,39 @@ def design_problems(method: Method, design: Design) -> list[str]:
         "takes_contrasts": any_contrast and "take a formula, or contrasts of your choice",
         "takes_tests": tests and f"make F tests ({quoted(tests, 3)}), only signed contrasts",
         "takes_lfc": design.lfc and "test against a threshold (--lfc)",
-        "takes_subjects": design.subjects is not None and "allow for subjects (--subject)",
+        "takes_subjects": design.subjects is not None
+        and f'allow for subjects (--subject), which column "{design.subject_column}" names',
         "takes_covariates": design.covariate_names
         and f"adjust for covariates ({quoted(design.covariate_names)})",
     }
     if lacking := [need for need, asked in needs.items() if asked and not getattr(method, need)]:
-        able = [
-            name
-            for name in METHOD_NAMES
-            if all(getattr(get_method(name), need) for need in needs if needs[need])
-        ]
-        way_out = f" Choose a method that can: {', '.join(able)}." if able else ""
+        way_out = _other_methods(design, *(need for need in needs if needs[need]))
         return [f"{method.name} cannot {needs[lacking[0]]}.{way_out}"]
     problems = method.check_design(design) if method.check_design else []
     sizes = zip(design.levels.names, design.group_sizes, strict=True)
     small = [name for name, size in sizes if size < method.smallest_group]
     if small:
+        rest = [name for name in design.levels.names if name not in small]
+        way_out = f" Leave such a level out with --levels {shlex.quote(','.join(rest))}."
         problems.append(
             f"{method.name} needs at least {method.smallest_group} samples in each level, but "
-            f'there are fewer in {quoted(small)} of column "{design.column}". Leave such a level '
-            "out with --levels, or choose another method."
+            f'there are fewer in {quoted(small)} of column "{design.column}".'
+            + way_out * (len(rest) > 1)
+            + _other_methods(design)
         )
     return problems
+
+
+def _other_methods(design: Design, *needs: str) -> str:
+    """A sentence that names the methods which have these abilities, and need no further input."""
+    able = [
+        method.name
+        for method in map(get_method, METHOD_NAMES)
+        if method.per_contrast and not method.borrows_from_neighbours
+        if all(getattr(method, need) for need in needs)
+        if method.smallest_group <= design.group_sizes.min() and not design_problems(method, design)
+    ]
+    return f" Choose a method that can: {', '.join(able)}." if able else ""
 
 
 def data_problems(method: Method, study: Study, options: Options) -> list[str]:
@@ -70,10 +82,12 @@ def data_problems(method: Method, study: Study, options: Options) -> list[str]:
         return problems
     incomplete = missing_per_row(study.values) > 0
     if incomplete.any():
+        way_out = " Keep only complete features with --set preprocess.max_missing=0."
         problems.append(
             f"{method.name} cannot use missing values, which {incomplete.sum():,} features have "
-            f"({quoted(study.features.ids[incomplete], 3)}). Keep only complete features with "
-            "--set preprocess.max_missing=0, or choose zcut or moderated_t."
+            f"({quoted(study.features.ids[incomplete], 3)})."
+            + way_out * (not incomplete.all())
+            + _other_methods(study.design, "takes_missing")
         )
     return problems
 
@@ -89,10 +103,12 @@ def admission_notes(method: Method, study: Study) -> tuple[Note, ...]:
     if method.pools_variances and study.samples:
         pairs = zip(study.design.labels, variance_inflation(study), strict=True)
         if inflated := [level for level, inflation in pairs if inflation > _MOST_INFLATION]:
+            others = _other_methods(study.design, "takes_weights")
             texts.append(
                 f"{method.name} takes all groups to be equally noisy, but they are not, so its "
                 f"calls for {quoted(inflated)} may hold more false ones than the FDR allows. Set "
                 "preprocess.quality_weights to sample or group, which trusts the noisy ones less."
+                + ("" if method.takes_weights else f" {method.name} takes no weights.{others}")
             )
     return (*(Note(text, warning=True) for text in texts), *_untested_notes(method, study))
 

@@ -1,6 +1,7 @@
 """Which interaction is tested: the column that the user named, or the only evident one."""
 
 import re
+import shlex
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
@@ -156,10 +157,17 @@ def _cell_problems(study: Study, factor: Crossing) -> list[str]:
         empty = (
             f"{design.levels.names[k]} × {factor.names[j]}" for k, j in np.argwhere(sizes == 0)
         )
+        levels, values = np.array(design.levels.names)[sizes.all(1)], factor.names[sizes.all(0)]
+        way_out = "Test the main effects instead, with another method."
+        if len(levels) > 1:
+            way_out = f"Keep the full levels with --levels {shlex.quote(','.join(levels))}."
+        elif len(values) > 1:
+            way_out = (
+                f'Keep the full levels with --set "design.subset.{column}={",".join(values)}".'
+            )
         return [
             f'interaction needs a sample in every cell of "{design.column}" × "{column}", but '
-            f"has none in {quoted(empty)}. Leave out a level that has an empty cell, with --levels "
-            "or design.subset."
+            f"has none in {quoted(empty)}. {way_out}"
         ]
     bare = np.array(design.levels.names)[sizes.max(axis=1) < 2]
     if len(bare):

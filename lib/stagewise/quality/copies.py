@@ -71,10 +71,13 @@ def copy_notes(study: Study, allowed: bool) -> tuple[list[str], tuple[Note, ...]
     )
     if allowed:
         return [], (Note(f"{text} They stay in, as design.allow_copies asks.", warning=True),)
-    way_out = (
-        "Restore the right columns, or keep one of each set (design.exclude_samples). To analyse "
-        "them as they are, set design.allow_copies to true."
-    )
+    spare = [at for copies in sets for at in copies[1:]]
+    model = np.delete(study.design.model_matrix(), spare, axis=0)
+    way_out = "Restore the right columns"
+    if np.linalg.matrix_rank(model) == model.shape[1] < len(model):
+        names = ",".join(study.samples[at] for at in spare)
+        way_out += f", or keep one of each set by adding {names} to design.exclude_samples"
+    way_out += ". To analyse them as they are, set design.allow_copies to true."
     return [f"{text} {way_out}"], ()
 
 

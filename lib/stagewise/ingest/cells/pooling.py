@@ -1,5 +1,6 @@
 """From a sheet with a row for each cell or lane to one with a row for each sample."""
 
+import shlex
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -96,7 +97,7 @@ class Cells:
             self._summary(members, len(rows)),
             *respelling_notes(list(members), self.pseudobulk),
         ]
-        pool = self._carried(members, tuple(notes))
+        pool = self._carried(members, least, tuple(notes))
         # Were the groups silently lost, another column might be taken for them.
         if folded(options.get("group") or "") in pool.varying:
             pool.find(options["group"])
@@ -111,7 +112,9 @@ class Cells:
             f"{counted(len(sizes), 'sample')}, of {each} each."
         )
 
-    def _carried(self, members: Mapping[str, list[int]], notes: tuple[Note, ...]) -> Pool:
+    def _carried(
+        self, members: Mapping[str, list[int]], least: int, notes: tuple[Note, ...]
+    ) -> Pool:
         sheet, varying = self.sheet, {}
         alone = self.columns if len(self.columns) == 1 else []
         header, columns = [self.pseudobulk if alone else "sample"], [list(members)]
@@ -120,10 +123,14 @@ class Cells:
                 continue
             values = ((sample, {cells[row] for row in own}) for sample, own in members.items())
             if mixed := next((found for found in values if len(found[1]) > 1), None):
+                finer = shlex.quote(f"{self.pseudobulk},{name}")
+                way_out = f"To sum within each value, give --pseudobulk {finer}."
+                if len(members[mixed[0]]) < len(mixed[1]) * max(least, 2):
+                    way_out = f"It describes single {self.noun}s, so leave it out of the design."
                 varying[folded(name)] = (
                     f'{sheet.name}: column "{name}" differs within the sample "{mixed[0]}" '
-                    f"({quoted(natural_order(mixed[1]), 3)}), so a sum has no one value of it. To "
-                    f"sum within each value, give --pseudobulk {self.pseudobulk},{name}."
+                    f"({quoted(natural_order(mixed[1]), 3)}), so a sum has no one value of it. "
+                    + way_out
                 )
             else:
                 header.append(name)

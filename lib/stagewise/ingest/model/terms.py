@@ -150,7 +150,8 @@ class LinearModel:
             return f"the samples do not vary enough in {quoted(names)}."
         return (
             f"the terms {quoted(names)} are confounded, so their effects cannot be told apart. If "
-            "one of them names subjects or batches within the groups, give it as --subject."
+            "one of them names several subjects or batches within each group, take it out of the "
+            "model and give it as --subject."
         )
 
     def _cell_name(self, column: int) -> str:
