@@ -61,6 +61,7 @@ properties:
   subject:
     description: >-
       The sheet's column of donors, animals or cultures. Samples that share a value are correlated.
+      Several columns, parted by commas, name a subject together.
     type: [string, "null"]
   subject_variance:
     description: >-

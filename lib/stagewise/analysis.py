@@ -23,7 +23,7 @@ from stagewise.patterns.tables import excluded_features
 from stagewise.preprocess.choice import plainly_counts
 from stagewise.preprocess.prepare import prepare
 from stagewise.quality.replicates import check_replicates
-from stagewise.quality.samples import check_samples
+from stagewise.quality.samples import check_samples, quality_table
 from stagewise.results import Result as Result
 from stagewise.results import by_value
 from stagewise.study import Study
@@ -188,6 +188,7 @@ def _analysed(
         notes=notes,
         fit=fit,
         gene_set_tests=pd.DataFrame(set_table),
+        sample_quality=pd.DataFrame(quality_table(study, quality) if quality else {}),
     )
 
 

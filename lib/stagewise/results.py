@@ -44,6 +44,8 @@ class Result:
         With `by`, as `shared_changes.tsv`.
     gene_set_tests
         As `gene_set_tests.tsv`; empty without gene sets, and for a method without contrasts.
+    sample_quality
+        As `sample_quality.tsv`.
     """
 
     table: pd.DataFrame
@@ -56,6 +58,7 @@ class Result:
     parts: dict[str, "Result"] = field(default_factory=dict)
     shared_changes: pd.DataFrame = field(default_factory=pd.DataFrame)
     gene_set_tests: pd.DataFrame = field(default_factory=pd.DataFrame)
+    sample_quality: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def by_value(source: FrameSource, run: Callable[[Study], Result], method: str) -> Result:
@@ -104,4 +107,5 @@ def by_value(source: FrameSource, run: Callable[[Study], Result], method: str) -
         parts=parts,
         shared_changes=pd.DataFrame(shared_changes(calls)),
         gene_set_tests=stacked(part.gene_set_tests for part in each),
+        sample_quality=stacked(part.sample_quality for part in each),
     )

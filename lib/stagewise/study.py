@@ -65,6 +65,8 @@ class Study:
     libraries
         For counts, each sample's `depth` and `detected_features` before any filter, and its
         `size_factor`: edgeR's effective library size over the geometric mean of those.
+    source
+        The name of the matrix's file, for messages.
     """
 
     values: FloatArray
@@ -82,6 +84,7 @@ class Study:
     bulk_offsets: FloatArray | None = None
     quality_weights: FloatArray | None = None
     libraries: Table = field(default_factory=dict)
+    source: str = "matrix"
 
     @classmethod
     def from_arrays(cls, values: FloatArray, groups: IntArray) -> "Study":

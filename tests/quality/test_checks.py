@@ -134,7 +134,7 @@ def test_a_batch_that_splits_the_samples_better_than_the_groups_is_no_swap():
     alone = said(checked(planted(sheet, {"batch": 1.5}), sheet))
     assert 'follow column "batch" more than their groups' in alone
     assert "mislabelled" not in alone
-    assert alone.endswith("--covariates batch.")
+    assert "--covariates batch " in alone
 
 
 def spoilt(matrix, samples, alike, seed=1):
@@ -185,8 +185,8 @@ def test_clusters_are_put_down_to_the_column_that_explains_them():
     sheet = sheet_of(group="A" * 6 + "B" * 6, day="xxxyyy" * 2, cage="pq" * 6)
     matrix = planted(sheet, {"group": 1.0, "day": 1.0})
     assert 'Column "day" explains them' in said(checked(matrix, sheet))
-    assert said(checked(matrix, sheet, covariates=["cage"])).endswith("--covariates cage,day.")
-    assert said(checked(matrix, sheet, formula="~ group")).endswith("add it to the formula.")
+    assert "--covariates cage,day " in said(checked(matrix, sheet, covariates=["cage"]))
+    assert checked(matrix, sheet, formula="~ group", covariates=["day"]).notes == ()
     assert checked(matrix, sheet, covariates=["day"]).notes == ()
     assert checked(matrix, sheet, subject="day").notes == ()
 

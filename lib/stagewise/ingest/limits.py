@@ -45,16 +45,16 @@ def check_shape(name: str, features: int, samples: int) -> None:
     check_count(name, features * samples, MOST_VALUES, "values")
 
 
-def check_magnitude(name: str, study: Study) -> None:
+def check_magnitude(study: Study) -> None:
     """Refuse a value that is too large to compute with."""
     values = study.values
     ends = (end.reduce(values, axis=None, initial=0) for end in (np.fmin, np.fmax))
     if max(map(abs, ends)) > LARGEST_VALUE:
         row, column = np.argwhere(np.abs(values) > LARGEST_VALUE)[0]
         raise InputError(
-            f'{name}: feature "{study.features.ids[row]}" is {values[row, column]:g} in sample '
-            f'"{study.samples[column]}", and the limit is {LARGEST_VALUE:g} in size. Correct every '
-            "such value, or leave it empty if it was not measured."
+            f'{study.source}: feature "{study.features.ids[row]}" is {values[row, column]:g} in '
+            f'sample "{study.samples[column]}", and the limit is {LARGEST_VALUE:g} in size. Correct '
+            "every such value, or leave it empty if it was not measured."
         )
 
 

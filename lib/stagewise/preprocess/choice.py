@@ -32,7 +32,7 @@ def without_stand_ins(study: Study, options: Mapping[str, Any]) -> Study:
     if named not in ("auto", "none"):
         why = "See preprocess.missing_value."
         study = scales.mark_missing(study, study.values == named, f"{named:g}", why)
-    limits.check_magnitude("matrix", study)
+    limits.check_magnitude(study)
     if named != "auto":
         return study
 

@@ -36,7 +36,8 @@ def from_counts(study: Study, normalisation: str, min_count: float, min_total: f
         raise InputError(
             f'Feature "{study.features.ids[row]}" is {study.values[row, column]:g} in sample '
             f'"{study.samples[column]}", but a count cannot be negative. Give the raw counts, or '
-            "set preprocess.scale to intensity or log."
+            "set preprocess.scale to intensity or log"
+            + (", and preprocess.normalisation to auto." if normalisation == "tmm" else ".")
         )
     depths, detected = np.nansum(study.values, axis=0), np.sum(study.values > 0, axis=0)
     _require_reads(study, depths, "there is no read")

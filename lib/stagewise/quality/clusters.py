@@ -39,11 +39,11 @@ def cluster_notes(study: Study, outliers: BoolArray) -> tuple[Note, ...] | None:
     if not views:
         return None
     for view in views:
-        shares = {t.name: _share_by_column(view, t) for t in traits if t.categories}
-        if found := [name for name, share in shares.items() if share]:
+        found = [(t, share) for t in traits if (share := _share_by_column(view, t))]
+        if found:
             # Of columns that say the same, prefer one that can be adjusted for.
-            name = max(found, key=lambda n: (bool(adjusting_advice(study, n, "")), shares[n]))
-            return (_explained(study, name, shares[name]),)
+            best = max(found, key=lambda f: (bool(adjusting_advice(study, f[0], "")), f[1]))
+            return (_explained(study, *best),)
     groups = np.where(outliers, -1, noise.groups)
     for view in views:
         side = _split(view)
@@ -55,7 +55,7 @@ def cluster_notes(study: Study, outliers: BoolArray) -> tuple[Note, ...] | None:
         mixed &= view is noise or ~outliers
         for trait in traits:
             if explained_share(np.where(mixed, side, np.nan), trait) >= _EXPLAINS:
-                return (_explained(study, trait.name, share),)
+                return (_explained(study, trait, share),)
         return (_unexplained(np.array(study.samples)[side & mixed].tolist(), share),)
     return ()
 
@@ -63,7 +63,7 @@ def cluster_notes(study: Study, outliers: BoolArray) -> tuple[Note, ...] | None:
 def _share_by_column(noise: Noise, trait: Trait) -> float:
     """The share of the noise that a column explains; 0 unless that includes the main component."""
     basis = span(indicators(np.nan_to_num(trait.values, nan=-1)), noise.model)
-    if (share := noise.excess(basis)) < _LEAST_SHARE:
+    if not trait.categories or (share := noise.excess(basis)) < _LEAST_SHARE:
         return 0.0
     leading = noise.components[1][:, 0]
     # Adjusted, so that a column does not score by having many values.
@@ -100,11 +100,11 @@ def _split(noise: Noise) -> BoolArray:
     return ~side if 2 * side.sum() + side[0] > samples else side
 
 
-def _explained(study: Study, name: str, share: float) -> Note:
+def _explained(study: Study, trait: Trait, share: float) -> Note:
     return Note(
-        f'The samples fall into clusters that are not the groups. Column "{name}" explains them, '
-        f"and {share:.0%} of the noise, but is not in the model. That can hide changes or make "
-        "false ones." + adjusting_advice(study, name, "Unless it is a result of the groups"),
+        f'The samples fall into clusters that are not the groups. Column "{trait.name}" explains '
+        f"them, and {share:.0%} of the noise, but is not in the model. That can hide changes or "
+        "make false ones." + adjusting_advice(study, trait, "Unless it is a result of the groups"),
         warning=True,
     )
 

@@ -9,12 +9,19 @@ import numpy as np
 from scipy import special
 
 from stagewise.arrays import FloatArray, IntArray, TextArray, indicators
-from stagewise.ingest.samples.covariates import names_labels, read_column
-from stagewise.ingest.samples.sheet import UNKNOWN, Sheet
+from stagewise.ingest.samples.covariates import names_labels
+from stagewise.ingest.samples.sheet import UNKNOWN
 from stagewise.linear.solver import unweighted
-from stagewise.messages import InputError, Note, counted, quoted
+from stagewise.messages import Note, quoted
 from stagewise.quality.resemblance import Noise, span
-from stagewise.quality.traits import Trait, trait_of
+from stagewise.quality.traits import (
+    ANY_METHOD,
+    Trait,
+    adjusting_advice,
+    gaps_advice,
+    read_as_amount,
+    trait_of,
+)
 from stagewise.study import Study
 
 _FEWEST_FEATURES = 10
@@ -32,7 +39,6 @@ _SUBJECT_NAME = re.compile(
     r"|biopsy|bio\w*[ ._]?rep(licate)?|(?<![a-z])(pair|rat|pig|plant|fish|litter|cage)|^id)"
     r"[ ._-]?(s|id|no|nr|num|number|name|code|#)?$"
 )
-_ANY_METHOD = "(and the default method, if yours cannot take it)"
 _BATCH_NAME = re.compile(r"(?i)batch|(?<![a-z])(plate|run|lane|flow.?cell|chip|date)s?(?![a-z])")
 
 
@@ -90,19 +96,9 @@ def dependence_notes(study: Study) -> tuple[Note, ...]:
 def _trait(name: str, cells: TextArray) -> Trait:
     """Numbers in a column that is named like "run" or "patient" are labels, as for the model."""
     trait = trait_of(name, cells)
-    if trait.categories or not names_labels(name) or _read_as_amount(name, cells):
+    if trait.categories or not names_labels(name) or read_as_amount(name, cells):
         return trait
     return trait_of(name, np.array([cell if cell in UNKNOWN else f"#{cell}" for cell in cells]))
-
-
-def _read_as_amount(name: str, cells: TextArray) -> bool | None:
-    """Whether --covariates would give the column a slope; None if it would ask which."""
-    known = [str(cell) for cell in cells if cell not in UNKNOWN]
-    sheet, unstated = Sheet.of("", {name: known}), {"numeric": (), "categorical": ()}
-    try:
-        return read_column(sheet, 0, range(len(known)), unstated).numbers is not None
-    except InputError:
-        return None
 
 
 def _says_something(name: str, cells: TextArray) -> bool:
@@ -248,23 +244,12 @@ def _subject_advice(names: list[str], study: Study) -> str:
     design = study.design
     text = f"Run with --subject {shlex.quote(','.join(names))}"
     if design.subjects is None:
-        text += f" {_ANY_METHOD}."
+        text += f" {ANY_METHOD}."
     elif "(1 |" in (design.formula or ""):
         text += f", and take (1 | {design.subject_column}) out of the formula."
     else:
         text += f'. That would replace "{design.subject_column}", since a model has one.'
-    return text + _gaps(names, study)
-
-
-def _gaps(names: list[str], study: Study) -> str:
-    """The model refuses a column with gaps, so advice to use one must say what to do about them."""
-    columns = [study.sample_columns[name] for name in names if name in study.sample_columns]
-    lacking = [s for s, *own in zip(study.samples, *columns, strict=True) if UNKNOWN & set(own)]
-    text = (
-        f" It has no value for {counted(len(lacking), 'sample')} ({quoted(lacking)}): fill that "
-        "in, or add them to design.exclude_samples."
-    )
-    return text * bool(lacking)
+    return text + gaps_advice(names, study)
 
 
 def _batch_is_group(name: str, units: IntArray, groups: IntArray) -> str | None:
@@ -282,7 +267,7 @@ def _tied(trait: Trait, compared: FloatArray, noise: Noise) -> bool:
     known = ~np.isnan(trait.values)
     if 2 * len(trait.categories) > known.sum():
         return False
-    terms = _terms(trait)
+    terms = trait.terms()
     if _tie_to_groups(terms[known], compared[known]) < _TIED_TO_GROUPS:
         return False
     # Samples without a value may differ from the rest, which is not the column's doing.
@@ -303,26 +288,11 @@ def _confounding_warning(tied: list[Trait], study: Study) -> str:
         "in the model, so some calls may not be due to the groups."
     )
     for trait in tied:
-        known, model = ~np.isnan(trait.values), study.design.model_matrix()
-        terms = span(_terms(trait)[known], span(model[known]))
-        if terms.shape[1] < max(len(trait.categories) - 1, 1):
-            continue
-        option = shlex.quote(",".join([*study.design.covariate_names, trait.name]))
-        amount = _read_as_amount(trait.name, study.sample_columns[trait.name])
-        if not amount and (amount is None or not trait.categories):
-            kind = "categorical" if trait.categories else "numeric"
-            option += f" --set {shlex.quote(f'design.{kind}={trait.name}')}"
-        return (
-            f"{text} Unless such a column is a result of the groups, adjust for it: --covariates "
-            f"{option} {_ANY_METHOD}.{_gaps([trait.name], study)}"
-        )
+        if advice := adjusting_advice(
+            study, trait, "Unless such a column is a result of the groups"
+        ):
+            return text + advice
     return f"{text} The model cannot adjust for it, since part of it is confounded with the model."
-
-
-def _terms(trait: Trait) -> FloatArray:
-    if trait.categories:
-        return (trait.values[:, None] == np.arange(len(trait.categories))).astype(float)
-    return np.nan_to_num(trait.values - np.nanmean(trait.values))[:, None]
 
 
 def _tie_to_groups(terms: FloatArray, compared: FloatArray) -> float:

@@ -22,9 +22,9 @@ from stagewise.fit.moderated_t import moderated_t
 from stagewise.linear.least_squares import least_squares, summarise
 from stagewise.linear.moderation import moderate
 from stagewise.linear.tails import t_p_value
-from stagewise.messages import Note, counted, quoted
+from stagewise.messages import Note, counted
 from stagewise.quality.resemblance import FEWEST_FEATURES, complete_rows, span
-from stagewise.quality.traits import adjusting_advice, unmodelled_traits
+from stagewise.quality.traits import Trait, adjusting_advice, unmodelled_traits
 from stagewise.study import Study
 
 FDR = 0.05
@@ -359,7 +359,8 @@ def mislabel_notes(study: Study, found: Mislabels) -> tuple[Note, ...]:
     otherwise = f"With the labels changed to match, {_other_lists(study, found.corrected)}."
     if columns := _dividing_alike(study, found.corrected, list(places)):
         text = (
-            f"The samples follow column {quoted(columns[:1])} more than their groups: {suspects}. "
+            f'The samples follow column "{columns[0].name}" more than their groups: '
+            f"{suspects}. "
             f"{otherwise} If that column only restates the groups, check these labels."
             + adjusting_advice(study, columns[0], "If it is a batch")
         )
@@ -374,7 +375,7 @@ def mislabel_notes(study: Study, found: Mislabels) -> tuple[Note, ...]:
     return (Note(text, warning=True),)
 
 
-def _dividing_alike(study: Study, corrected: Design, suspects: list[int]) -> list[str]:
+def _dividing_alike(study: Study, corrected: Design, suspects: list[int]) -> list[Trait]:
     """The columns that part the samples of the levels concerned just as the corrections do."""
     groups = corrected.groups
     among = np.isin(groups, [*groups[suspects], *study.design.groups[suspects]])
@@ -385,7 +386,7 @@ def _dividing_alike(study: Study, corrected: Design, suspects: list[int]) -> lis
         return labels[among, None] == labels[among]
 
     traits = unmodelled_traits(study)
-    return [t.name for t in traits if (together(t.values) == together(groups)).all()]
+    return [t for t in traits if (together(t.values) == together(groups)).all()]
 
 
 def _other_lists(study: Study, corrected: Design) -> str:

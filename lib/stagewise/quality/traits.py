@@ -5,11 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, TextArray, indicators
+from stagewise.arrays import FloatArray, TextArray
+from stagewise.ingest.samples.covariates import read_column
 from stagewise.ingest.samples.labels import natural_order
-from stagewise.ingest.samples.sheet import UNKNOWN
+from stagewise.ingest.samples.sheet import UNKNOWN, Sheet
+from stagewise.messages import InputError, counted, quoted
 from stagewise.quality.resemblance import span
 from stagewise.study import Study
+
+ANY_METHOD = "(and the default method, if yours cannot take it)"
 
 _MOST_CATEGORIES = 14
 _FEWEST_ON_A_SCALE = 7
@@ -26,6 +30,12 @@ class Trait:
     values: FloatArray
     categories: tuple[str, ...]
     adjusted_for: bool = False
+
+    def terms(self) -> FloatArray:
+        """Its columns in a model matrix, with zeros where it is unknown."""
+        if self.categories:
+            return (self.values[:, None] == np.arange(len(self.categories))).astype(float)
+        return np.nan_to_num(self.values - np.nanmean(self.values))[:, None]
 
 
 def traits_of(study: Study) -> list[Trait]:
@@ -54,19 +64,41 @@ def unmodelled_traits(study: Study) -> list[Trait]:
     return [trait for trait in traits_of(study) if trait.name not in used]
 
 
-def adjusting_advice(study: Study, name: str, condition: str) -> str:
+def adjusting_advice(study: Study, trait: Trait, condition: str) -> str:
     """A sentence, led by a space, on how to adjust for a column; nothing if the model cannot."""
-    design, trait = study.design, trait_of(name, study.sample_columns[name])
-    if np.isnan(trait.values).any():
+    known = ~np.isnan(trait.values)
+    model = span(study.design.model_matrix()[known])
+    added = span(trait.terms()[known], model).shape[1]
+    if added < max(len(trait.categories) - 1, 1) or added + model.shape[1] >= len(model):
         return ""
-    terms = indicators(trait.values)[:, 1:] if trait.categories else trait.values
-    model = np.column_stack([design.model_matrix(), terms])
-    if not span(model).shape[1] == model.shape[1] < len(model):
-        return ""
-    if design.formula:
-        return f" {condition}, add it to the formula."
-    names = ",".join([*design.covariate_names, name])
-    return f" {condition}, adjust for it: --covariates {shlex.quote(names)}."
+    option = shlex.quote(",".join([*study.design.covariate_names, trait.name]))
+    amount = read_as_amount(trait.name, study.sample_columns[trait.name])
+    if amount is None or amount == bool(trait.categories):
+        kind = "categorical" if trait.categories else "numeric"
+        option += f" --set {shlex.quote(f'design.{kind}={trait.name}')}"
+    gaps = gaps_advice([trait.name], study)
+    return f" {condition}, adjust for it: --covariates {option} {ANY_METHOD}.{gaps}"
+
+
+def gaps_advice(names: list[str], study: Study) -> str:
+    """The model refuses a column with gaps, so advice to use one must say what to do about them."""
+    columns = [study.sample_columns[name] for name in names if name in study.sample_columns]
+    lacking = [s for s, *own in zip(study.samples, *columns, strict=True) if UNKNOWN & set(own)]
+    text = (
+        f" It has no value for {counted(len(lacking), 'sample')} ({quoted(lacking)}): fill that "
+        "in, or add them to design.exclude_samples."
+    )
+    return text * bool(lacking)
+
+
+def read_as_amount(name: str, cells: TextArray) -> bool | None:
+    """Whether --covariates would give the column a slope; None if it would ask which."""
+    known = [str(cell) for cell in cells if cell not in UNKNOWN]
+    sheet, unstated = Sheet.of("", {name: known}), {"numeric": (), "categorical": ()}
+    try:
+        return read_column(sheet, 0, range(len(known)), unstated).numbers is not None
+    except InputError:
+        return None
 
 
 def explained_share(score: FloatArray, trait: Trait) -> float:

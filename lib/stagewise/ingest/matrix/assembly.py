@@ -69,7 +69,7 @@ def finished(study: Study, file: str, files: Mapping[str, Any]) -> Study:
     notes = date_notes(features.ids, f"IDs of {file}")
     if features.symbol_column:
         notes += date_notes(features.symbols, "gene symbols")
-    study = replace(study, features=features).noting(*notes)
+    study = replace(study, features=features, source=file).noting(*notes)
     return with_unique_ids(study, file, files.get("duplicates") or "keep")
 
 
