@@ -53,8 +53,8 @@ def check_magnitude(study: Study) -> None:
         row, column = np.argwhere(np.abs(values) > LARGEST_VALUE)[0]
         raise InputError(
             f'{study.source}: feature "{study.features.ids[row]}" is {values[row, column]:g} in '
-            f'sample "{study.samples[column]}", and the limit is {LARGEST_VALUE:g} in size. Correct '
-            "every such value, or leave it empty if it was not measured."
+            f'sample "{study.samples[column]}", and the limit is {LARGEST_VALUE:g} in size. '
+            "Correct every such value, or leave it empty if it was not measured."
         )
 
 
