@@ -18,6 +18,13 @@ Table: TypeAlias = dict[str, NDArray[Any]]
 CELLS_AT_ONCE = 2**17
 """A block of this many values stays in the processor's cache."""
 
+TIE = 1e-10
+"""Numbers that differ by less than this share of their size count as equal.
+
+Equal statistics come out up to about 1e-12 apart, in a direction that depends on the processor.
+Measurements have too few digits to give unequal ones so close, but by a rare and harmless chance.
+"""
+
 
 def row_blocks(values: NDArray[Any]) -> list[slice]:
     """The rows of a matrix in blocks, so that no step needs a second matrix of its size."""
@@ -59,6 +66,37 @@ def distinct_rows(matrix: NDArray[Any]) -> tuple[IntArray, IntArray]:
     keys = rows.view(f"V{rows.shape[1] * rows.itemsize}")[:, 0]
     _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
     return first, kind
+
+
+def tied_runs(values: FloatArray, unit: float = 0.0) -> tuple[IntArray, IntArray]:
+    """The ascending order of a vector, and the lengths of its runs that differ only by rounding.
+
+    A difference that should be 0 keeps the rounding error of its terms. For such values, `unit`
+    is the size of those terms. Each NaN is a run of its own, at the end.
+    """
+    order = np.argsort(values)
+    lower, upper = values[order[:-1]], values[order[1:]]
+    same = upper <= lower * (1 + TIE * np.sign(lower)) + TIE * unit
+    return order, np.diff(np.flatnonzero(~same), prepend=-1, append=len(values) - 1)
+
+
+def tied(values: FloatArray, unit: float = 0.0) -> FloatArray:
+    """A vector with each of its `tied_runs` made exactly equal, to be sorted or compared."""
+    order, lengths = tied_runs(values, unit)
+    equal = values.copy()
+    if len(values):
+        equal[order] = np.repeat(values[order[np.cumsum(lengths) - lengths]], lengths)
+    return equal
+
+
+def tied_order(values: FloatArray, unit: float = 0.0) -> IntArray:
+    """The ascending order of a vector. Values that differ only by rounding keep their own."""
+    return np.argsort(tied(values, unit), kind="stable")
+
+
+def reaches(values: FloatArray, limit: FloatArray | float) -> BoolArray:
+    """Whether each value is at least a limit that is not negative, but for rounding."""
+    return values >= limit * (1 - TIE)
 
 
 def quantiles(values: FloatArray, shares: ArrayLike) -> Any:

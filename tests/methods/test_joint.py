@@ -78,9 +78,9 @@ def test_units_direction_and_normalisation_do_not_matter():
     study, _ = planted([5, 5, 5], features=500, batch=1.0)
     found = fit(study)
     mirrored = fit(replace(study, values=7 - 100 * study.values))
-    np.testing.assert_allclose(mirrored.q_value, found.q_value, atol=1e-3)
+    np.testing.assert_allclose(mirrored.q_value, found.q_value, atol=1e-9)
     lower = -100 * found.columns["effect_upper"]
-    np.testing.assert_allclose(mirrored.columns["effect_lower"], lower, atol=0.5)
+    np.testing.assert_allclose(mirrored.columns["effect_lower"], lower, atol=1e-7)
 
     divisor = np.linspace(0.5, 2, 500)
     scaled = fit(replace(study, values=study.values / divisor[:, None], divisor=divisor))

@@ -1,20 +1,20 @@
 """The error rate of the list that ends at each feature, from p-values or probabilities.
 
-Tied features enter a list together, and NaN is no test and stays NaN.
+Features that differ only by rounding enter a list together, and NaN is no test and stays NaN.
 """
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, tied_runs
 from stagewise.linear.memory import remembered
 
 
 @remembered
 def ranking(p_value: FloatArray) -> tuple[IntArray, IntArray]:
     """The order of p-values without NaN, and for each how many are as small or smaller."""
-    order, as_small = np.argsort(p_value), np.empty(len(p_value), dtype=np.intp)
-    ends = np.flatnonzero(np.diff(p_value[order], append=np.inf)) + 1
-    as_small[order] = np.repeat(ends, np.diff(ends, prepend=0))
+    order, ties = tied_runs(p_value)
+    as_small = np.empty(len(p_value), dtype=np.intp)
+    as_small[order] = np.repeat(np.cumsum(ties), ties)
     return order, as_small
 
 
@@ -41,10 +41,8 @@ def bayesian_fdr(null_probability: FloatArray) -> FloatArray:
 
 def _lists(null_probability: FloatArray) -> tuple[FloatArray, FloatArray]:
     tested = ~np.isnan(null_probability)
-    values, which, count = np.unique(
-        null_probability[tested], return_inverse=True, return_counts=True
-    )
+    order, as_small = ranking(null_probability[tested])
     false_calls, calls = np.full((2, len(null_probability)), np.nan)
-    false_calls[tested] = np.cumsum(values * count)[which]
-    calls[tested] = np.cumsum(count)[which]
+    false_calls[tested] = np.cumsum(null_probability[tested][order])[as_small - 1]
+    calls[tested] = as_small
     return false_calls, calls

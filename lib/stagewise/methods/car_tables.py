@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, Table
+from stagewise.arrays import FloatArray, Table, tied_order
 from stagewise.fit.car.moran import morans_i
 from stagewise.fit.error_rates import bayesian_fdr
 from stagewise.fit.regional.posterior import RegionalPosterior
@@ -73,7 +73,7 @@ def region_rows(posterior: RegionalPosterior, z: FloatArray, features: Features)
     rows = []
     for region in posterior.regions:
         members = region.candidate.features
-        strongest = members[np.argsort(posterior.null_probability[members], kind="stable")]
+        strongest = members[tied_order(posterior.null_probability[members])]
         rows.append(
             {
                 "features": len(members),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, Table
+from stagewise.arrays import TIE, FloatArray, Table
 from stagewise.fit.error_rates import bayesian_fdr
 from stagewise.fit.inclusion import FEWEST_SCORES, INTERVAL, PARAMETERS, Posterior
 from stagewise.fit.moderated_t import moderated_t
@@ -41,7 +41,9 @@ def z_scores(study: Study, trend: bool) -> ZScores:
     if study.scores is not None:
         return ZScores(study.scores, study.scores, *names)
     fit = moderated_t(summarise_study(study, trend), trend)
-    return ZScores(fit.effect, normal_score(fit.statistic, fit.columns["df"]), *names)
+    z = normal_score(fit.statistic, fit.columns["df"])
+    # The models leave scores of 0 out of their scales, which rounding error must not escape.
+    return ZScores(fit.effect, np.where(np.abs(z) < TIE, 0.0, z), *names)
 
 
 def usable_scores(study: Study, method: str, trend: bool) -> ZScores:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, tied
 
 
 def driving_genes(members: sparse.csr_array, z: FloatArray, shift: FloatArray) -> list[IntArray]:
@@ -14,6 +14,7 @@ def driving_genes(members: sparse.csr_array, z: FloatArray, shift: FloatArray) -
     """
     if not members.shape[0]:
         return []
+    z = np.column_stack([tied(column, 1.0) for column in z.T])
     usable = ~np.isnan(z[:, 0])
     kept = usable[members.indices]
     of_set = np.repeat(np.arange(len(shift)), np.diff(members.indptr))[kept]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, IntArray, Table
+from stagewise.arrays import BoolArray, IntArray, Table, tied_order
 from stagewise.ingest.lists import GeneSet
 from stagewise.messages import Note
 from stagewise.pathways.genes import GeneIndex, index_genes, none_of_that_size
@@ -97,7 +97,7 @@ def _test(
     overlap = np.bincount(index.member_set[hit], minlength=len(size))
     tested = np.flatnonzero((size >= min_size) & (size <= max_size))
     p_value = upper_tail(overlap[tested], size[tested], drawn, total)
-    order = np.argsort(p_value, kind="stable")
+    order = tied_order(p_value)
     order = order[overlap[tested][order] > 0]
     which = tested[order]
     expected = size[which] * drawn / total

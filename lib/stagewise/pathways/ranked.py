@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from stagewise.arrays import BoolArray, IntArray, missing_per_row, observed_means
+from stagewise.arrays import BoolArray, IntArray, missing_per_row, observed_means, tied, tied_order
 from stagewise.design import Hypothesis
 from stagewise.ingest.lists import GeneSet
 from stagewise.messages import Note, quoted
@@ -95,7 +95,7 @@ def _representatives(study: Study, of_feature: IntArray) -> IntArray:
     mean = observed_means(study.values)
     if study.centre is not None and study.divisor is not None:
         mean = mean * study.divisor + study.centre
-    order = np.lexsort((-mean, missing_per_row(study.values), of_feature))
+    order = np.lexsort((tied(-mean), missing_per_row(study.values), of_feature))
     return order[np.diff(of_feature[order], prepend=-1) > 0]
 
 
@@ -104,7 +104,7 @@ def _ranking(
 ) -> Ranking:
     found = compare_with_rest(scores, members, hypothesis.signed)
     tested = _tested(found, sizes)
-    order = tested[np.argsort(found.p_value[tested], kind="stable")]
+    order = tested[tied_order(found.p_value[tested])]
     names = ("genes", "direction", "p_value", "statistic", "df", "correlation")
     columns = {name: getattr(found, name)[order] for name in names}
     columns["q_value"] = benjamini_hochberg(columns["p_value"])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray, Table, TextArray
+from stagewise.arrays import FloatArray, IntArray, Table, TextArray, tied_order
 from stagewise.messages import Note
 from stagewise.pathways.enrichment import GENE_SEPARATOR
 from stagewise.patterns.courses import Courses
@@ -112,7 +112,7 @@ class GeneSetTests:
         """The sets of each named course and direction that has any, the surest change first."""
         if self.courses is None:
             return {}
-        order = np.argsort(self.courses.q_value, kind="stable")
+        order = tied_order(self.courses.q_value)
         names, direction = self.courses.names[order], self.courses.direction[order]
         groups = {(n, d): order[(names == n) & (direction == d)] for n in NAMED for d in (1, -1)}
         return {key: sets for key, sets in groups.items() if len(sets)}

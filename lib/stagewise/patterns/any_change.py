@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import FloatArray, reaches
 from stagewise.fit.result import Fit
 from stagewise.threshold.evidence import Family
 from stagewise.threshold.rule import Rule
@@ -21,7 +21,7 @@ def any_change(
     of several are combined by Simes's rule (Simes 1986).
     """
     largest = np.fmax.reduce(np.abs(fit.effect), axis=1)
-    eligible = largest >= rule.min_effect if rule.min_effect else None
+    eligible = reaches(largest, rule.min_effect) if rule.min_effect else None
     if p_value is not None:
         return Family(rule, p_value, own_q_value=q_value, eligible=eligible)
     if fit.effect.shape[1] == 1:

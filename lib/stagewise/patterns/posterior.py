@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, tied_order
 from stagewise.patterns.profiles import Profiles
 from stagewise.patterns.shapes import COURSES, UNCHANGED, course_of, simple_shapes
 from stagewise.seeds import random_stream
@@ -52,8 +52,7 @@ def course_probabilities(profiles: Profiles, unchanged: FloatArray) -> FloatArra
     shapes = simple_shapes(levels)
     membership = course_of(shapes.T)[:, None] == np.arange(len(COURSES))
     # Features spread over the order of their evidence, so that the order of the rows is immaterial.
-    strength = profiles.squares.astype(np.float32)
-    sample = np.argsort(strength, kind="stable")[:: -(-count // _MOST_TO_LEARN_FROM)]
+    sample = tied_order(profiles.squares)[:: -(-count // _MOST_TO_LEARN_FROM)]
     root = _free_root(profiles.take(sample[:: -(-len(sample) // _MOST_FOR_SCATTER)]))
 
     def likelihoods(rows: IntArray) -> tuple[FloatArray, _FreeProfile]:

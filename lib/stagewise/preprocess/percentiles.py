@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import FloatArray, tied
 
 _PAPER = (99.0, 95.0, 90.0, 75.0, 50.0, 25.0, 10.0)
 
@@ -25,7 +25,7 @@ def paper_percentiles(sd: FloatArray, count: int) -> FloatArray:
 
 def binary_percentiles(sd: FloatArray, count: int) -> FloatArray:
     """Remark 2: split the lowest cluster where the variance within its two parts is least."""
-    lowest = np.sort(sd)
+    lowest = np.sort(tied(sd))
     cuts: list[float] = []
     while len(cuts) < count - 1 and lowest[0] < lowest[-1]:
         below = np.arange(1, len(lowest))

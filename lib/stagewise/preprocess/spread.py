@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import TIE, FloatArray, IntArray
 from stagewise.linear.least_squares import LeastSquares, Summaries
 from stagewise.linear.moderation import Moderation
 from stagewise.messages import InputError
@@ -59,7 +59,8 @@ def cluster_by_spread(
         raise InputError("No feature varies within its groups, so the noise cannot be estimated.")
     sd = np.sqrt(variance) if order_by is None else order_by
     cuts = np.nanpercentile(sd, percentiles) if len(percentiles) else np.empty(0)
-    band = np.searchsorted(cuts, np.nan_to_num(sd, nan=float(np.nanmedian(sd))))
+    # A cut often falls on an SD that several features share, and all of them stay below it.
+    band = np.searchsorted(cuts * (1 + TIE), np.nan_to_num(sd, nan=float(np.nanmedian(sd))))
     usable = np.flatnonzero(np.bincount(band, squares) > 0)
     label = np.minimum(np.searchsorted(usable, band), len(usable) - 1)
     return Clusters(label, np.bincount(label, squares) / np.bincount(label, df))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, FloatArray
+from stagewise.arrays import BoolArray, FloatArray, tied
 from stagewise.fit.error_rates import benjamini_hochberg as benjamini_hochberg
 from stagewise.threshold.pi0 import NullShare
 
@@ -38,6 +38,7 @@ def among_eligible(q_value: FloatArray, eligible: BoolArray) -> FloatArray:
     A list of R features at q has q·R false ones. All of those may be eligible, so the shortened
     list of R′ has an FDR of at most q·R/R′.
     """
+    q_value = tied(q_value)
     whole = np.searchsorted(np.sort(q_value), q_value, side="right")
     shortened = np.searchsorted(np.sort(q_value[eligible]), q_value, side="right")
     bound = np.minimum(q_value * whole / np.maximum(shortened, 1), 1)

@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, IntArray
+from stagewise.arrays import BoolArray, IntArray, reaches, tied_order
 from stagewise.fit.result import Fit
 from stagewise.threshold.evidence import Family
 from stagewise.threshold.shrinkage_plot import shrinkage_cutoff
@@ -29,7 +29,7 @@ def usable_rule(fit: Fit, wanted: str) -> str:
 def make_calls(fit: Fit, contrast: int, family: Family, place: slice) -> tuple[IntArray, str]:
     """The contrast's calls (-1, 0, 1) under its family's rule, and the cutoff in words."""
     effect = np.nan_to_num(fit.effect[:, contrast])
-    eligible = np.abs(effect) >= family.rule.min_effect
+    eligible = reaches(np.abs(effect), family.rule.min_effect)
     chosen, cutoff = _select(fit, contrast, family, place, eligible)
     return np.where(chosen & eligible, np.sign(effect), 0).astype(np.int8), cutoff
 
@@ -55,11 +55,11 @@ def _select(
     if kind == "shrinkage" and fit.variance_limit is not None:
         variance, limit = fit.columns["posterior_variance"], fit.variance_limit
         cutoff = shrinkage_cutoff(size, variance[:, contrast], limit, rule.band, quantile)
-        return size >= cutoff, "the shrinkage plot"
+        return reaches(size, cutoff), "the shrinkage plot"
     if kind == "top":
         candidates = np.flatnonzero(eligible & ~np.isnan(size))
         chosen = np.zeros(len(size), dtype=bool)
-        chosen[candidates[np.argsort(-size[candidates], kind="stable")[: rule.top]]] = True
+        chosen[candidates[tied_order(-size[candidates], 1.0)[: rule.top]]] = True
         return chosen, f"the {rule.top:,} largest statistics"
     cutoff = quantile if kind == "alpha" else rule.cutoff
-    return size >= cutoff, f"a statistic of at least {cutoff:.3g} in size"
+    return reaches(size, cutoff), f"a statistic of at least {cutoff:.3g} in size"

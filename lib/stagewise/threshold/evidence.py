@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, FloatArray
+from stagewise.arrays import BoolArray, FloatArray, reaches
 from stagewise.fit.result import Fit
 from stagewise.threshold.adjust import (
     among_eligible,
@@ -113,4 +113,5 @@ def _family(fit: Fit, rule: Rule, columns: slice) -> Family:
     p, null, q = (None if x is None else x[:, columns].ravel("F") for x in evidence)
     if not rule.min_effect:
         return Family(rule, p, null, q)
-    return Family(rule, p, null, q, np.abs(fit.effect[:, columns].ravel("F")) >= rule.min_effect)
+    size = np.abs(fit.effect[:, columns].ravel("F"))
+    return Family(rule, p, null, q, reaches(size, rule.min_effect))

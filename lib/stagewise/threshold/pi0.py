@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import FloatArray, reaches
 from stagewise.threshold.splosh import Density, splosh_density
 
 ESTIMATORS = ("storey", "splosh", "lbe")
@@ -49,7 +49,7 @@ def null_share(p_value: FloatArray, estimator: str) -> NullShare:
 
 def pi0_by_lambda(p_value: FloatArray) -> FloatArray:
     """The share of p-values from each λ up, over the share 1 − λ that true nulls would have."""
-    reaching = np.array([np.count_nonzero(p_value >= value) for value in LAMBDAS])
+    reaching = np.array([np.count_nonzero(reaches(p_value, value)) for value in LAMBDAS])
     return reaching / (len(p_value) * (1 - LAMBDAS))
 
 
@@ -71,11 +71,11 @@ def storey_pi0(p_value: FloatArray, at_one: bool = False) -> float:
 def lbe_pi0(p_value: FloatArray, order: int | None = None) -> float:
     """The mean of [−log(1 − p)]^m / m! (Dalmasso et al. 2005; Ghosh 2006, eq. 12).
 
-    p-values of exactly 1 would make it infinite. They stand at the middle of the stretch below 1
+    p-values of 1 would make it infinite. They stand at the middle of the stretch below 1
     that as many uniform values would fill.
     """
     order = lbe_order(len(p_value)) if order is None else order
-    ones = p_value == 1
+    ones = reaches(p_value, 1.0)
     tail = np.where(ones, ones.mean() / 2, 1 - p_value)
     return min(float(np.mean((-np.log(tail)) ** order)) / math.factorial(order), 1.0)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import FloatArray, tied
 from stagewise.fit.error_rates import ranking
 
 WEIGHTS = ("distribution", "local_fdr")
@@ -67,7 +67,7 @@ def local_fdr(p_value: FloatArray, pi0: float) -> FloatArray:
     """
     from scipy.optimize import isotonic_regression
 
-    points, which, count = np.unique(p_value, return_inverse=True, return_counts=True)
+    points, which, count = np.unique(tied(p_value), return_inverse=True, return_counts=True)
     mass = count / len(p_value)
     # Pooling width per mass rather than mass per width stays finite for a p-value of 0.
     reciprocal = isotonic_regression(np.diff(points, prepend=0) / mass, weights=mass).x

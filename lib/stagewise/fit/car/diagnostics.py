@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.special import ndtri
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import FloatArray, tied
+from stagewise.preprocess.ranks import mid_ranks
 
 
 def split_r_hat(draws: FloatArray) -> float:
@@ -28,8 +29,7 @@ def _split(draws: FloatArray) -> FloatArray:
 
 
 def _normal_ranks(draws: FloatArray) -> FloatArray:
-    _, which, ties = np.unique(draws, return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(ties) - (ties - 1) / 2)[which].reshape(draws.shape)
+    ranks = 1 + mid_ranks(tied(draws.ravel())).reshape(draws.shape)
     return ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))
 
 

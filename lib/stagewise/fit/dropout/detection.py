@@ -67,6 +67,16 @@ class Detection:
         scale = np.sqrt(self.spread**2 + self.slope**2 * mean_variance)
         return flattening * location, flattening * scale
 
+    def place_derivatives(
+        self, mean: FloatArray, variance: FloatArray, mean_variance: FloatArray
+    ) -> FloatArray:
+        """Of `location_and_scale`, in the intercept and the logs of the slope and the spread."""
+        location, scale = self.location_and_scale(mean, variance, mean_variance)
+        flat, none = self._flattening(variance), np.zeros(len(mean))
+        by_spread = (flat * self.spread) ** 2 / scale
+        by_slope = (flat**2 * location - flat * self.intercept, flat**2 * scale - by_spread)
+        return np.array([(flat, none), by_slope, (none, by_spread)])
+
     def prior(
         self, mean: FloatArray, variance: FloatArray, mean_variance: FloatArray
     ) -> FloatArray:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize, special
 
-from stagewise.arrays import BoolArray, FloatArray, IntArray
+from stagewise.arrays import BoolArray, FloatArray, IntArray, tied_order
 from stagewise.fit.dropout.detection import GRID, Detection, on_grid, on_grid_gradient
 
 _MOST_FEATURES = 6000
@@ -19,7 +19,9 @@ _PRIOR_MEAN = np.array([3.0, 1.0, 0.0, -0.7, -4.0])
 _PRIOR_SD = np.array([10.0, 2.0, 0.7, 0.7, 2.0])
 _DEPTH_SD, _LOST_SD, _CHANGE_SD = 2.0, 1.0, 1.0
 _SHARED = len(_PRIOR_MEAN)
-_NUDGE = 1e-6
+# Roughly what one feature says of a shared parameter, a depth, a share lost and a group's change.
+# These affect only the speed.
+_INFORMATION = (0.2, 0.05, 0.002, 0.005)
 
 
 def learn_detection(
@@ -35,21 +37,30 @@ def learn_detection(
     rows = rows[evenly_by(mean[rows], _MOST_FEATURES)]
     likelihood = GapLikelihood(seen[rows], groups, mean[rows], variance[rows], changed[rows])
     start, reach = likelihood.prior_mean, 6 * likelihood.prior_sd
+    # Steps of about one standard error in every parameter shorten the search.
+    counts = [_SHARED, len(groups), len(groups), len(likelihood.members)]
+    unit = (1 + len(rows) * np.repeat(_INFORMATION, counts)) ** -0.5
+
+    def loss(steps: FloatArray) -> tuple[float, FloatArray]:
+        value, gradient = likelihood.loss(start + unit * steps)
+        return value, unit * gradient
+
+    # Rounding sways the path of the search, so it must not stop short of the optimum.
     found = optimize.minimize(
-        likelihood.loss,
-        start,
+        loss,
+        np.zeros(len(start)),
         jac=True,
         method="L-BFGS-B",
-        bounds=optimize.Bounds(start - reach, start + reach),
-        options={"maxiter": 200, "maxcor": 30, "ftol": 1e-7},
+        bounds=optimize.Bounds(-reach / unit, reach / unit),
+        options={"maxiter": 1000, "maxcor": 100, "ftol": 1e-15, "gtol": 1e-7},
     )
-    return likelihood.detection(found.x)
+    return likelihood.detection(start + unit * found.x)
 
 
 def evenly_by(key: FloatArray, most: int) -> IntArray:
     """At most so many positions, evenly spaced in the order of `key`."""
     places = np.linspace(0, len(key) - 1, min(most, len(key))).round().astype(int)
-    return np.argsort(key, kind="stable")[places]
+    return tied_order(key)[places]
 
 
 class GapLikelihood:
@@ -146,15 +157,12 @@ class GapLikelihood:
         by_depth = (by_chance * special.expit(-GRID - curves.depth[:, None])).sum(axis=1)
         by_lost = -curves.lost * by_chance.sum(axis=1)
         by_place = on_grid_gradient(*place, of_feature / found + of_removal / kept)
+        by_drift = on_grid_gradient(GRID, np.full(len(GRID), curves.drift), by_drifts)[1]
 
-        gradient = np.concatenate(
-            [np.zeros(_SHARED), by_depth, by_lost, (1 - _ANYWHERE) * by_change]
-        )
-        gradient[_SHARED - 1] = by_lost.sum()
-        for at in range(_SHARED - 1):
-            nudged = self.detection(x + _NUDGE * (np.arange(len(x)) == at))
-            change = np.subtract(nudged.location_and_scale(*self.features), place) * by_place
-            gradient[at] = (change.sum() + np.sum((nudged.drifts() - drifts) * by_drifts)) / _NUDGE
+        # Finite differences are too rough for the search to reach the optimum.
+        by_curve = np.sum(curves.place_derivatives(*self.features) * by_place, axis=(1, 2))
+        by_shared = [*by_curve, curves.drift * by_drift.sum(), by_lost.sum()]
+        gradient = np.concatenate([by_shared, by_depth, by_lost, (1 - _ANYWHERE) * by_change])
 
         departure = (x - self.prior_mean) / self.prior_sd
         return float(departure @ departure / 2 - value), departure / self.prior_sd - gradient

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, tied_order
 
 LEEWAY = 1.5
 """The on-off calls alone may have this many times the FDR of the whole list: 0.075 at 0.05, which
@@ -22,7 +22,7 @@ class Candidates:
     @classmethod
     def of_p_values(cls, p_value: FloatArray) -> "Candidates":
         """All the features that have one."""
-        rows = np.argsort(p_value, kind="stable")[: np.count_nonzero(~np.isnan(p_value))]
+        rows = tied_order(p_value)[: np.count_nonzero(~np.isnan(p_value))]
         return cls(rows, len(rows) * p_value[rows])
 
     def fdr(self) -> FloatArray:
@@ -43,7 +43,7 @@ def q_values(
     entry = np.concatenate([by_values.fdr(), *(found.fdr() / LEEWAY for found in on_off)])
     rows = np.concatenate([found.rows for found in lists])
     cost = np.concatenate([np.diff(found.by_chance, prepend=0) for found in lists])
-    order = np.argsort(entry, kind="stable")
+    order = tied_order(entry)
     rows, entry = rows[order], entry[order]
     is_new = np.zeros(len(rows))
     is_new[np.unique(rows, return_index=True)[1]] = 1

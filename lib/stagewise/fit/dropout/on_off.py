@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, FloatArray, IntArray
+from stagewise.arrays import BoolArray, FloatArray, IntArray, tied_order
 from stagewise.fit.dropout.gaps import Gaps
 from stagewise.fit.dropout.learning import evenly_by
 from stagewise.fit.dropout.lists import Candidates
@@ -80,7 +80,7 @@ def on_off_candidates(ways: Sequence[OnOff]) -> Candidates:
     tail = np.ones(len(ways[0].gaps.seen))
     for way in ways:
         tail[way.rows] = np.minimum(tail[way.rows], way.tail)
-    rows = np.argsort(tail, kind="stable")[: np.count_nonzero(tail < BOUND_TAIL)]
+    rows = tied_order(tail)[: np.count_nonzero(tail < BOUND_TAIL)]
     if not len(rows):
         return Candidates(rows, np.empty(0))
     expected = np.maximum(np.sum([way.by_chance(tail[rows]) for way in ways], axis=0), tail[rows])

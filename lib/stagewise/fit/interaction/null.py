@@ -6,14 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import TIE, FloatArray, IntArray
 from stagewise.fit.interaction.exponentials import compiled, log
 from stagewise.fit.interaction.layout import Layout
 from stagewise.fit.interaction.observed import Observed
 from stagewise.fit.interaction.permutations import Scheme, permuted_statistics
 
-# A permutation that only reorders replicates gives the observed statistic, but for rounding.
-_TIE = 1e-9
 # The grid of log F on which tail areas are tabulated.
 _LOWEST, _STEP, _POINTS = -14.0, 1 / 16, 1000
 
@@ -30,7 +28,8 @@ def tally(
     layout: Layout, observed: Observed, scheme: Scheme, pooled: bool, seed: int, permutations: range
 ) -> Tally:
     """Count over some of the permutations. Counts add, so batches of any size give one result."""
-    bars = observed.statistics * (1 - _TIE)
+    # A permutation that only reorders replicates gives the observed statistic, but for rounding.
+    bars = observed.statistics * (1 - TIE) - TIE
     reached = np.zeros(bars.shape, dtype=np.int64)
     chunks = permuted_statistics(layout, scheme, seed, permutations)
     if not pooled:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import TIE, FloatArray
 from stagewise.fit.interaction.layout import Block, Layout
 
 
@@ -29,12 +29,13 @@ def _excess(layout: Layout, block: Block) -> FloatArray:
     direction, and more if they do. Pairs of profiles are weighted by their squared lengths.
     """
     centred = (block.values - block.values.mean(axis=1, keepdims=True)).transpose(2, 0, 1)
-    of_lines = []
+    # Where a line's replicates agree, their rounding error must not be scaled up into noise.
+    of_lines, rounding = [], TIE * np.abs(block.values).max(axis=(0, 1))[:, None, None]
     for line, size in enumerate(layout.sizes):
         between_replicates = np.linalg.qr(np.ones((size, 1)), mode="complete")[0][:, 1:].T
         errors = between_replicates @ centred[:, layout.groups == line]
         sd = np.sqrt(np.mean(errors**2, axis=(1, 2), keepdims=True))
-        of_lines.append(errors / np.maximum(sd, 1e-150))
+        of_lines.append(errors / np.where(sd > rounding, sd, np.inf))
     profiles, n = np.concatenate(of_lines, axis=1), block.probes - 1
     # A sum over pairs is the sum over all less the diagonal, which needs no samples² array.
     turned = profiles.transpose(0, 2, 1)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stagewise.arrays import FloatArray, IntArray
-from stagewise.fit.joint.scores import Scores, invert, single
+from stagewise.fit.joint.scores import Scores, invert
 
 SCATTERS = (0.08, 0.45)
 """The SD of the narrow and of the wide scatter around a shape, over the size of the change."""
@@ -66,8 +66,8 @@ def fit_patterns(
     pulled = np.einsum("ijn,jn->in", precision, scores.value)
     distance = np.einsum("in,in->n", pulled, scores.value)
     dimension = scores.df + tested.sum(axis=0)
-    power, null_spread = single(dimension / 2), single(scores.df + distance)
-    size, size_sd, scatter = single(grid.T[:, :, None])
+    power, null_spread = dimension / 2, scores.df + distance
+    size, size_sd, scatter = grid.T[:, :, None]
     changed = np.empty(0, dtype=np.intp)
     for pattern in patterns:
         if not np.array_equal(np.flatnonzero(pattern), changed):
@@ -78,18 +78,18 @@ def fit_patterns(
             own = np.einsum("ijn,jn->in", inverse, pulled[changed])
             explained = np.einsum("in,in->n", own, pulled[changed])
             level_precision = np.einsum("iin->n", block) / np.maximum(seen.sum(axis=0), 1)
-            deviation_shrinkage = 1 / (1 + scatter**2 * single(level_precision))
-            free = single(np.maximum(seen.sum(axis=0) - 1, 0))
+            deviation_shrinkage = 1 / (1 + scatter**2 * level_precision)
+            free = np.maximum(seen.sum(axis=0) - 1, 0)
             log_volume = 0.5 * free * np.log(deviation_shrinkage)
-            unexplained = single(scores.df + np.maximum(distance - explained, 0))
+            unexplained = scores.df + np.maximum(distance - explained, 0)
         shape = pattern[changed].astype(np.float64)
         # Generalised least squares for θ; `apart` is the squared distance that it leaves to e.
         information = np.maximum(np.einsum("i,j,ijn->n", shape, shape, block), 1e-12)
         estimate = shape @ pulled[changed] / information
-        apart = single(np.maximum(explained - estimate**2 * information, 0))
-        size_shrinkage = 1 / (1 + size_sd**2 * single(information))
+        apart = np.maximum(explained - estimate**2 * information, 0)
+        size_shrinkage = 1 / (1 + size_sd**2 * information)
         # The log ratio of two multivariate t densities, from their determinants and distances.
-        spread = (single(estimate) - size) ** 2 * size_shrinkage * single(information)
+        spread = (estimate - size) ** 2 * size_shrinkage * information
         spread += apart * deviation_shrinkage + unexplained
         log_ratio = log_volume + 0.5 * np.log(size_shrinkage) - power * np.log(spread / null_spread)
         yield PatternFit(
@@ -101,7 +101,7 @@ def fit_patterns(
             np.maximum(np.einsum("iin->in", inverse) - shape[:, None] ** 2 / information, 0),
             size_shrinkage,
             deviation_shrinkage,
-            spread / single(np.maximum(dimension - 2, 1)),
+            spread / np.maximum(dimension - 2, 1),
         )
 
 
@@ -112,8 +112,8 @@ def size_moments(
 
     `signs` is the shape at its changed levels. β counts as positive in the shape's direction.
     """
-    prior = single(grid[:, :1])
-    size = single(fit.size) + (prior - single(fit.size)) * fit.size_shrinkage
+    prior = grid[:, :1]
+    size = fit.size + (prior - fit.size) * fit.size_shrinkage
     kept = 1 - fit.deviation_shrinkage
     height, deviation = np.abs(signs)[:, None], np.sign(signs)[:, None] * fit.deviation
 
@@ -122,7 +122,7 @@ def size_moments(
 
     by_size, by_kept, by_noise = weight * size, weight * kept, weight * fit.noise_scale
     mean = by_size.sum(axis=0) * height + by_kept.sum(axis=0) * deviation
-    size_variance = single(grid[:, 1:2]) ** 2 * fit.size_shrinkage
+    size_variance = grid[:, 1:2] ** 2 * fit.size_shrinkage
     square = (
         (total(by_size, size) + total(by_noise, size_variance)) * height**2
         + 2 * total(by_size, kept) * height * deviation

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import FloatArray, tied
 from stagewise.fit.error_rates import bayesian_fdr
 from stagewise.fit.joint.contrasts import Contrasts, estimate_contrasts
 from stagewise.fit.joint.factors import SharedNoise, learn_shared_noise
@@ -68,7 +68,8 @@ class JointFit:
         that of its own contrast.
         """
         rate = np.minimum(self.false_sign_rate + self.wrong_sign, 1)
-        of_list = np.column_stack([bayesian_fdr(column) for column in rate.T])
+        # A rate is 1 less a probability, so however small it is, it has the rounding error of 1.
+        of_list = np.column_stack([bayesian_fdr(tied(column, 1e-3)) for column in rate.T])
         floor = np.maximum(self.overall_p_value, contrast_p_values(self.contrasts) / 2)
         return np.maximum(np.where(rate > 0.5, rate, of_list), floor)
 
@@ -90,7 +91,7 @@ def fit_joint(
         If more than this share of some factor's variance lies between the groups, none is removed.
     """
     members = contrast_sets(design)
-    # Sums in single precision depend on how a threaded BLAS divides them.
+    # The rounding of sums depends on how a threaded BLAS divides them.
     with threadpool_limits(1):
         basis = independent_part(design)
         noise = learn_shared_noise(values, basis, weights, factors, max_confounding)
@@ -122,7 +123,7 @@ def _fit_set(estimates: Contrasts, noise: SharedNoise) -> tuple[FloatArray, Patt
     found = posterior(scores, prior)
     down, up = found.mass.transpose(0, 2, 1)
     right, wrong = np.where(estimates.effect > 0, (up, down), (down, up))
-    rate = np.where(estimates.effect == 0, 1.0, np.clip(1 - right, 0, 1))
+    rate = np.where(scores.value.T == 0, 1.0, np.clip(1 - right, 0, 1))
     effects = [part.T * unit for part in (found.mean, found.quantile(0.025), found.quantile(0.975))]
     candidates = (found.best_listed, found.likeliest_signs)
     return (

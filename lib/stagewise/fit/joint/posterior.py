@@ -9,7 +9,7 @@ from scipy import special
 from stagewise.arrays import FloatArray, IntArray
 from stagewise.fit.joint.listed import fit_patterns, size_moments
 from stagewise.fit.joint.prior import Prior, blocks
-from stagewise.fit.joint.scores import Scores, single
+from stagewise.fit.joint.scores import Scores
 from stagewise.fit.joint.unlisted import fit_classes, log_sum
 
 _NEGLIGIBLE = 1e-9
@@ -86,7 +86,7 @@ class _GivenShape:
 def _given_each_shape(scores: Scores, prior: Prior, which: IntArray) -> Iterator[_GivenShape]:
     shapes, grid = prior.shapes[which], prior.grid
     for index, shape, fit in zip(which, shapes, fit_patterns(scores, shapes, grid), strict=True):
-        logs = fit.log_ratio + single(np.log(prior.listed_weight[index]))[:, None]
+        logs = fit.log_ratio + np.log(prior.listed_weight[index])[:, None]
         top = logs.max(axis=0)
         of_size = np.exp(np.maximum(logs - top, -50))
         total = of_size.sum(axis=0)
@@ -97,7 +97,7 @@ def _given_each_shape(scores: Scores, prior: Prior, which: IntArray) -> Iterator
             error = np.minimum(prior.shape_variance[index] * fit.size**2, 1)
             variance = variance + error * fit.deviation_variance
         sd = np.sqrt(variance)
-        log_mass = top + np.log(total, dtype=np.float64)
+        log_mass = top + np.log(total)
         yield _GivenShape(fit.changed, log_mass, np.sign(shape[fit.changed, None]) * mean, sd)
 
 
@@ -127,7 +127,7 @@ def _block_posterior(
     for share, other in zip(prior.class_weight, fit_classes(scores, prior.classes), strict=True):
         updated = np.logaddexp(evidence, np.log(share) + other.log_ratio)
         offset, kept = np.log(share) - updated, np.exp(evidence - updated)
-        weight = np.exp(np.maximum(other.log_nodes + offset.astype(np.float32), -50))
+        weight = np.exp(np.maximum(other.log_nodes + offset, -50))
         moments *= kept
         moments += np.stack([other.moments(-1, weight), other.moments(1, weight)], axis=1)
         unchanged = kept * unchanged + np.exp(other.log_ratio_of(nothing) + offset)

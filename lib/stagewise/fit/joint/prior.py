@@ -64,7 +64,7 @@ def fit_prior(
 ) -> Prior:
     """Weigh the shapes in `patterns`, by features that each stand for `counts` of the study's."""
     listed = len(patterns) * len(grid)
-    ratios = np.zeros((1 + listed + len(classes), len(scores)), dtype=np.float32)
+    ratios = np.zeros((1 + listed + len(classes), len(scores)))
     for rows in blocks(len(scores)):
         block = scores.take(rows)
         for index, fit in enumerate(fit_patterns(block, patterns, grid)):
@@ -76,8 +76,8 @@ def fit_prior(
     np.exp(np.maximum(ratios, -50, out=ratios), out=ratios)
 
     def step(weight: FloatArray) -> FloatArray:
-        mixture = weight.astype(np.float32) @ ratios
-        expected = weight * (ratios @ (counts / mixture).astype(np.float32))
+        mixture = weight @ ratios
+        expected = weight * (ratios @ (counts / mixture))
         return _smoothed(expected, len(patterns), grid)
 
     weight = np.full(len(ratios), 0.05 / (len(ratios) - 1))
@@ -98,7 +98,7 @@ def refine_classes(scores: Scores, counts: FloatArray, prior: Prior) -> Prior:
     for fit, weight in zip(
         fit_patterns(scores, prior.shapes, prior.grid), prior.listed_weight, strict=True
     ):
-        logs = fit.log_ratio + np.log(weight).astype(np.float32)[:, None]
+        logs = fit.log_ratio + np.log(weight)[:, None]
         rest = np.logaddexp(rest, log_sum(logs))
     classes, made_up = prior.classes, _SIZE_COUNT * prior.classes.chances
     log_weight = np.log(prior.class_weight)[:, None]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray, Table
+from stagewise.arrays import FloatArray, IntArray, Table, tied_order
 from stagewise.fit.joint.level_spread import ALIKE
 from stagewise.fit.joint.model import JointFit
 from stagewise.fit.joint.notes import joint_notes
@@ -98,5 +98,5 @@ def _shares(prior: Prior) -> tuple[IntArray, FloatArray]:
     signs = np.vstack([np.zeros((1, prior.patterns.shape[1]), np.int8), prior.patterns])
     patterns, of_shape = np.unique(signs, axis=0, return_inverse=True)
     share = np.bincount(of_shape, np.append(unchanged, listed)).astype(np.float64)
-    order = np.argsort(-share, kind="stable")
+    order = tied_order(-share)
     return patterns[order], share[order]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import TIE, FloatArray, IntArray
 from stagewise.fit.joint.contrasts import Contrasts
 from stagewise.fit.joint.deviance import deviance_scale, root_deviance
 from stagewise.linear.tails import t_p_value
@@ -23,7 +23,7 @@ class Scores:
     """
 
     value: FloatArray
-    covariance: NDArray[np.float32]
+    covariance: FloatArray
     tested: NDArray[np.bool_]
     df: FloatArray
 
@@ -57,7 +57,7 @@ def invert(matrices: NDArray[np.floating[Any]]) -> FloatArray:
 
 
 def single(array: FloatArray) -> FloatArray:
-    """Single precision, which is ample for a likelihood and more than twice as fast."""
+    """Single precision. The mixture avoids it, as its intervals would differ between processors."""
     return array.astype(np.float32)
 
 
@@ -85,6 +85,8 @@ def standardise(estimates: Contrasts) -> tuple[Scores, FloatArray]:
     tested = ~np.isnan(estimates.effect)
     error = np.where(tested, estimates.standard_error, 1.0)
     t = np.where(tested, estimates.effect, 0) / error
+    # An effect that is zero but for rounding has no sign to be right about.
+    t[np.abs(t) < TIE] = 0
     # A multivariate t has one df, so each contrast moves to the same tail area at the largest.
     df = np.max(estimates.contrast_df, axis=1, where=tested, initial=1.0)[:, None]
     deviance = root_deviance(t, estimates.contrast_df) ** 2
@@ -99,5 +101,5 @@ def standardise(estimates: Contrasts) -> tuple[Scores, FloatArray]:
         np.eye(t.shape[1]),
     )
     unit = np.divide(t * error, value, out=np.repeat(typical, t.shape[1], 1), where=value != 0)
-    stacked = np.ascontiguousarray(covariance.transpose(1, 2, 0), dtype=np.float32)
+    stacked = np.ascontiguousarray(covariance.transpose(1, 2, 0))
     return Scores(value.T.copy(), stacked, tested.T.copy(), df[:, 0]), unit

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, reaches, tied
 from stagewise.fit.joint.listed import size_grid
 from stagewise.fit.joint.posterior import posterior
 from stagewise.fit.joint.prior import Prior, fit_prior, refine_classes
@@ -52,9 +52,10 @@ def learning_sample(scores: Scores) -> tuple[IntArray, FloatArray]:
         return rows, np.ones(len(rows))
     distance = scores.distance()
     # Ordering by the leading contrast first balances the sample over directions too.
-    lead = np.abs(scores.value).argmax(axis=0)
+    size = np.abs(scores.value)
+    lead = reaches(size, size.max(axis=0)).argmax(axis=0)
     rising = scores.value[lead, np.arange(len(lead))] > 0
-    rows = rows[np.lexsort((distance[rows], lead[rows], rising[rows]))]
+    rows = rows[np.lexsort((tied(distance[rows], 1.0), lead[rows], rising[rows]))]
     interest = 1 + np.minimum(distance[rows] / (len(scores.value) + 2), 5) ** 2
     chance = interest / interest.sum()
     for _ in range(20):

@@ -25,7 +25,7 @@ def with_shape_errors(prior: Prior, scores: Scores, residuals: FloatArray, df: f
     logs, sizes = [np.full(len(rows), np.log(prior.unchanged))], []
     fits = fit_patterns(scores.take(rows), prior.shapes, prior.grid)
     for fit, weight in zip(fits, prior.listed_weight, strict=True):
-        logs.append(log_sum(fit.log_ratio + np.log(weight).astype(np.float32)[:, None]))
+        logs.append(log_sum(fit.log_ratio + np.log(weight)[:, None]))
         sizes.append(np.maximum(fit.size, 0))
     membership = np.exp(np.array(logs[1:]) - log_sum(np.array(logs)))
 

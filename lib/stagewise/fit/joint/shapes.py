@@ -39,7 +39,7 @@ def learn_shapes(scores: Scores, counts: FloatArray) -> FloatArray:
     if len(rows) < least:
         return shapes
 
-    covariance = scores.covariance[np.ix_(common, common, rows)].mean(axis=2, dtype=np.float64)
+    covariance = scores.covariance[np.ix_(common, common, rows)].mean(axis=2)
     root = np.linalg.cholesky(covariance)
     white = np.asarray(np.linalg.solve(root, scores.value[np.ix_(common, rows)]).T, np.float64)
     directions, information = _cluster_directions(white, counts[rows], least)

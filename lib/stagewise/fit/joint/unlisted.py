@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from stagewise.arrays import FloatArray, IntArray
-from stagewise.fit.joint.scores import Scores, single
+from stagewise.fit.joint.scores import Scores
 
 _DENSITIES = (0.25, 0.55, 0.9)
 _SCATTER = 0.33
@@ -103,27 +103,27 @@ def fit_classes(scores: Scores, classes: Classes) -> Iterator[ClassFit]:
     """Fit each class in turn."""
     if not len(classes):
         return
-    shared, own = map(single, _split_covariance(scores))
-    nodes = np.linspace(-_REACH, _REACH, classes.nodes, dtype=np.float32)[:, None]
-    df, tested = scores.df.astype(np.float32), scores.tested[:, None, :]
+    shared, own = _split_covariance(scores)
+    nodes = np.linspace(-_REACH, _REACH, classes.nodes)[:, None]
+    df, tested = scores.df, scores.tested[:, None, :]
     # The baseline's error gets the variance of a t; each level's own gets its tails too.
     baseline = nodes * np.sqrt(shared * df / np.maximum(df - 2, 1))
-    centred = single(scores.value)[:, None, :] - baseline
-    log_weight = -(nodes**2) / 2 - log_sum(-(nodes**2) / 2) - _log_null(scores).astype(np.float32)
+    centred = scores.value[:, None, :] - baseline
+    log_weight = -(nodes**2) / 2 - log_sum(-(nodes**2) / 2) - _log_null(scores)
     constant = np.exp(special.gammaln((scores.df + 1) / 2) - special.gammaln(scores.df / 2))
-    constant = (constant / np.sqrt(np.pi * scores.df)).astype(np.float32)
+    constant /= np.sqrt(np.pi * scores.df)
 
     def density(mean: float, variance: FloatArray) -> FloatArray:
         tail = np.log1p((centred - mean) ** 2 / (df * variance)[:, None]) * (-(df + 1) / 2)
         height = np.exp(np.maximum(tail, -60)) * (constant / np.sqrt(variance))[:, None]
-        return np.where(tested, height, np.float32(1))
+        return np.where(tested, height, 1.0)
 
     none, last = density(0.0, own), None
     for size, chances in zip(classes.sizes.tolist(), classes.chances, strict=True):
         if size != last:
             wide, last = own + (_SCATTER * size) ** 2, size
             densities = (density(-size, wide), none, density(size, wide))
-        columns = chances.astype(np.float32)[:, :, None, None]
+        columns = chances[:, :, None, None]
         parts = tuple(height * chance for height, chance in zip(densities, columns, strict=True))
         total = parts[0] + parts[1] + parts[2]
         yield ClassFit(size, parts, total, np.log(total).sum(axis=0) + log_weight, centred, own)
@@ -131,9 +131,9 @@ def fit_classes(scores: Scores, classes: Classes) -> Iterator[ClassFit]:
 
 def _split_covariance(scores: Scores) -> tuple[FloatArray, FloatArray]:
     """The variance that the contrasts share, and each one's own; exact without covariates."""
-    variance = np.einsum("iin->in", scores.covariance).astype(np.float64)
+    variance = np.einsum("iin->in", scores.covariance)
     count = scores.tested.sum(axis=0)
-    between = scores.covariance.sum(axis=(0, 1), dtype=np.float64) - variance.sum(axis=0)
+    between = scores.covariance.sum(axis=(0, 1)) - variance.sum(axis=0)
     shared = np.clip(between / np.maximum(count * (count - 1), 1), 0, 0.95 * variance.min(axis=0))
     return shared, variance - shared
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import TIE, FloatArray
 from stagewise.fit.mvr.resampling import resampled_p_values
 from stagewise.fit.mvr.statistic import regularised_t
 from stagewise.fit.result import Fit
@@ -47,7 +47,7 @@ def t_mvr(
         for name in ("effect", "standard_error", "statistic", "own", "merged")
     )
     cluster_p = np.column_stack([tail.cluster for tail in tails])
-    own_p = np.where(statistic * own <= 0, 1.0, np.column_stack([tail.own for tail in tails]))
+    own_p = np.where(statistic * own <= TIE, 1.0, np.column_stack([tail.own for tail in tails]))
     columns = {
         "standard_error": standard_error,
         "cluster": merged + 1,

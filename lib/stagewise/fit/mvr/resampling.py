@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import TIE, FloatArray, IntArray
 from stagewise.fit.mvr.statistic import RegularisedT, regularised_t
 from stagewise.preprocess.mvr.kmeans import Cloud
 from stagewise.preprocess.mvr.moments import row_moments
@@ -15,7 +15,6 @@ from stagewise.seeds import random_stream
 
 _SWAPS = 1
 _RESAMPLES_AT_ONCE = 32
-_ROUNDING = 1e-9
 
 
 def _bootstrap(values: FloatArray, rng: np.random.Generator) -> FloatArray:
@@ -82,7 +81,7 @@ def resampled_p_values(
     values = np.ascontiguousarray(values)
     sizes = np.abs([observed.statistic, observed.own])
     order = np.argsort(sizes, axis=1, kind="stable")
-    cutoffs = np.take_along_axis(sizes, order, axis=1) * (1 - _ROUNDING)
+    cutoffs = np.take_along_axis(sizes, order, axis=1) * (1 - TIE) - TIE
 
     def count(resample: int) -> IntArray:
         null = null_statistics(values, clusters, scheme, random_stream(seed, "resample", resample))

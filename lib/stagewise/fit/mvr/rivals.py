@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, tied_order
 from stagewise.fit.moderated_t import moderated_t
 from stagewise.fit.mvr.statistic import RegularisedT, regularised_t
 from stagewise.fit.sam.statistic import relative_difference
@@ -75,7 +75,7 @@ def baldi_long(
     first, second = row_moments(baseline), row_moments(level)
     error = np.zeros(len(baseline))
     for group in (first, second):
-        order = np.argsort(group.mean, kind="stable")
+        order = tied_order(group.mean)
         running = np.concatenate([[0.0], np.cumsum(group.variance[order])])
         width = min(window, len(order))
         start = np.clip(np.argsort(order) - width // 2, 0, len(order) - width)

@@ -7,7 +7,7 @@ nothing cost next to nothing.
 import numpy as np
 from scipy import optimize, special
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import FloatArray, tied_order
 from stagewise.fit.regional.prior import LARGEST_SIGNAL, SIGNALS, UNCHANGED, likelihood
 
 _BIN = 0.02
@@ -50,7 +50,7 @@ def stepped_local_fdr(z: FloatArray, weights: FloatArray) -> tuple[FloatArray, F
     multiplies the k-th smallest p-value by 1 + 1/k². That matters only to a list of one or two
     features, which in real data is often an outlier's doing.
     """
-    order = np.argsort(-np.abs(z), kind="stable")
+    order = tied_order(-np.abs(z), 1.0)
     p_value, weight = special.erfc(np.abs(z[order]) / np.sqrt(2)), weights[order] + 1e-9
     rank = np.cumsum(weight)
     expected = np.diff(p_value * (1 + rank.clip(1) ** -2), prepend=0.0) * rank[-1]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse, special
 
-from stagewise.arrays import BoolArray, FloatArray, IntArray
+from stagewise.arrays import BoolArray, FloatArray, IntArray, tied_order
 from stagewise.fit.regional.evidence import RegionEvidence
 from stagewise.linear.residuals import Residuals
 
@@ -88,7 +88,7 @@ def _in_order_of_evidence(
     free, waiting, chosen = tested.copy(), np.arange(members.shape[0]), []
     while len(waiting):
         log_factor, correlation = evidence.weigh(members[waiting], free)
-        order = np.argsort(-log_factor, kind="stable")[: np.sum(log_factor > 0)]
+        order = tied_order(-log_factor, 1.0)[: np.sum(log_factor > 0)]
         waiting, log_factor, correlation = waiting[order], log_factor[order], correlation[order]
         parts = (members[waiting] @ sparse.diags_array(free.astype(float))).tocsr()
         parts.eliminate_zeros()

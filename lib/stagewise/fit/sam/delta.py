@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, Table
+from stagewise.arrays import TIE, FloatArray, Table, tied
 from stagewise.fit.sam.permutation import PermutationNull, PermutedStatistics, count_beyond
 
 _MOST_DELTAS = 1000
@@ -14,13 +14,13 @@ def largest_delta(statistic: FloatArray, expected: FloatArray) -> FloatArray:
     Walking outwards from zero, the first feature that lies Δ beyond its expected value is
     called, with all after it. The two sides may therefore have different cutoffs.
     """
-    delta = np.zeros(len(statistic))
+    delta, statistic = np.zeros(len(statistic)), tied(statistic, 1.0)
     for sign in (-1, 1):
-        side = np.flatnonzero(sign * expected > 0)
-        side = side[np.lexsort((sign * expected[side], sign * statistic[side]))]
+        side = np.flatnonzero(sign * expected > TIE)
+        side = side[np.lexsort((tied(sign * expected[side]), sign * statistic[side]))]
         excess = sign * (statistic[side] - expected[side])
-        delta[side] = np.maximum.accumulate(np.maximum(excess, 0))
-    return delta
+        delta[side] = np.maximum.accumulate(np.where(excess > TIE, excess, 0))
+    return tied(delta, 1.0)
 
 
 def delta_table(

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, FloatArray, IntArray
+from stagewise.arrays import TIE, BoolArray, FloatArray, IntArray, tied_order
 
 _CELLS_AT_ONCE = 250_000
 _CELLS_KEPT = 16_000_000
-_TIE = 1e-9
 
 
 def draw_relabellings(first: int, second: int, count: int, rng: np.random.Generator) -> BoolArray:
@@ -69,7 +68,10 @@ class PermutedStatistics:
         step = max(8, _CELLS_AT_ONCE // features)
         for start in range(0, len(self.relabellings), step):
             effect = (scale * self.relabellings[start : start + step]) @ self._centred
-            effect /= np.sqrt(np.maximum(total - effect**2, 0) / (samples - 2)) + self._s0
+            within = total - effect**2
+            # The root would magnify what rounding leaves where neither group varies.
+            within[within < TIE * total] = 0
+            effect /= np.sqrt(within / (samples - 2)) + self._s0
             effect.sort(axis=1)
             yield effect
 
@@ -97,8 +99,9 @@ class PermutationNull:
 def permutation_null(statistic: FloatArray, permuted: PermutedStatistics) -> PermutationNull:
     """Compare the observed statistics with the permuted ones, pooled over features."""
     features, new = len(statistic), new_splits(permuted.relabellings)
-    order, by_size = np.argsort(statistic, kind="stable"), np.argsort(np.abs(statistic))
-    ranked, sizes = statistic[order], np.abs(statistic[by_size]) * (1 - _TIE) - _TIE
+    size = np.abs(statistic)
+    order, by_size = tied_order(statistic, 1.0), np.argsort(size)
+    ranked, sizes = (x - TIE * (1 + np.abs(x)) for x in (statistic[order], size[by_size]))
     sums, below, smaller = np.zeros((3, features))
     done = 0
     for block in permuted:
@@ -115,7 +118,7 @@ def permutation_null(statistic: FloatArray, permuted: PermutedStatistics) -> Per
 
 def count_beyond(permuted: PermutedStatistics, low: FloatArray, high: FloatArray) -> IntArray:
     """Relabellings × pairs of cutoffs: how many statistics lie outside each pair."""
-    low, high = low * (1 + _TIE), high * (1 + _TIE)
+    low, high = low * (1 + TIE), high * (1 + TIE)
     return np.array(
         [
             np.searchsorted(row, low) + len(row) - np.searchsorted(row, high, side="right")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import FloatArray, tied
 from stagewise.fit.welch import group_moments
 
 _PERCENTILES = np.arange(0, 101, 5)
@@ -56,7 +56,7 @@ def best_percentile(effect: FloatArray, standard_error: FloatArray) -> float:
     if len(effect) < _WINDOWS * _FEWEST_IN_WINDOW:
         return _FALLBACK_PERCENTILE
     order = np.argsort(standard_error)
-    effect, standard_error = effect[order], standard_error[order]
+    effect, standard_error = effect[order], tied(standard_error[order])
     candidates = np.where(_PERCENTILES > 0, np.percentile(standard_error, _PERCENTILES), 0.0)
     upper = np.unique(np.percentile(standard_error, np.linspace(0, 100, _WINDOWS + 1)))[1:]
     ends = np.unique(np.searchsorted(standard_error, upper, side="right"))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, tied
 
 _STEP = 0.04
 
@@ -39,7 +39,7 @@ def nodes_for(scores: FloatArray, least_noise: float) -> Nodes:
     place = np.arcsinh(size / unit) / _STEP
     steps = np.maximum(place.astype(int) - 1, 0)[:, None] + np.arange(4)
     used, nearest = np.unique(steps, return_inverse=True)
-    distinct, which = np.unique(size, return_inverse=True)
+    distinct, which = np.unique(tied(size), return_inverse=True)
     if len(distinct) <= len(used):
         return Nodes(distinct, which[:, None], np.ones((len(size), 1)))
     around = unit * np.sinh(steps * _STEP)

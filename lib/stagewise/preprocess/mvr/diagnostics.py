@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import FloatArray, tied, tied_order
 from stagewise.preprocess.mvr.moments import Moments
 
 
@@ -52,7 +52,7 @@ def null_sd_quantiles(probability: FloatArray, df: int) -> FloatArray:
 
 def diagnose(moments: Moments) -> dict[str, Verdict]:
     """The trend of the SDs along the means, and how far each lies from standard normal noise."""
-    along_means = moments.sd[np.argsort(moments.mean, kind="stable")]
+    along_means = tied(moments.sd)[tied_order(moments.mean, moments.sd.mean())]
     df = moments.df
     return {
         "cox_stuart": cox_stuart(along_means),

@@ -16,7 +16,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import TIE, FloatArray
 from stagewise.compiling import cached_njit
 
 TILE = 256
@@ -87,7 +87,7 @@ def search(
         squares = _refine(
             points, tiles, trial, count, best, tolerance, trial_own, trial_other, trial_second
         )
-        if squares < best:
+        if squares < best * (1 - TIE):
             best = squares
             for i in range(len(label)):
                 label[i], second[i] = trial[i], trial_second[i]
@@ -267,7 +267,9 @@ def _transfer(
             to_a += (points[i, j] - centres[a, j]) ** 2
             to_b += (points[i, j] - centres[b, j]) ** 2
         in_a, in_b = members[a], members[b]
-        if to_a * in_a * (in_b + 1) > to_b * in_b * (in_a - 1) and in_a > 1 and a != b:
+        # A point that fits both alike stays, as does one that coincides with both centres.
+        cost = (to_b * (1 + TIE) + TIE**2) * in_b * (in_a - 1)
+        if to_a * in_a * (in_b + 1) > cost and in_a > 1 and a != b:
             out_of_a, into_b = 1 / (in_a - 1), 1 / (in_b + 1)
             gain += to_a * in_a * out_of_a - to_b * in_b * into_b
             for j in range(points.shape[1]):

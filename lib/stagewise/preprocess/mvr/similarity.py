@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, tied_order
 from stagewise.preprocess.mvr.kmeans import Cloud, Partition
 from stagewise.preprocess.mvr.moments import Moments, cluster_average, row_moments, usable_scale
 from stagewise.preprocess.mvr.profile import QUANTILES, GroupClusters
@@ -41,7 +41,7 @@ def cluster_group(
     expected, error = reference.log_squares[counts - 1], reference.standard_error[counts - 1]
     chosen = choose_count(np.abs(expected - log_squares), error)
     _, label = np.unique(labels[chosen], return_inverse=True)
-    order = np.argsort(np.bincount(label, moments.mean) / np.bincount(label), kind="stable")
+    order = tied_order(np.bincount(label, moments.mean) / np.bincount(label))
     return GroupClusters(
         label=np.argsort(order)[label],
         count=int(counts[chosen]),
