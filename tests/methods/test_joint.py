@@ -154,6 +154,42 @@ def test_it_warns_when_a_factor_explains_the_moderated_ts_calls():
     assert any(note.warning and "joint.factors to 0" in note.text for note in found.notes)
 
 
+def test_a_disease_that_passes_for_a_batch_keeps_its_q_values_in_a_column():
+    rng, groups = np.random.default_rng(0), pd.Series(np.repeat(["well", "ill"], 15))
+    severity = rng.normal(size=30) + 1.8 * (groups == "ill").to_numpy()
+    matrix = pd.DataFrame(rng.normal(size=(1000, 30)) + rng.normal(0, 1, (1000, 1)) * severity)
+    with pytest.warns(UserWarning) as warned:
+        table = stagewise.analyze(matrix, groups, "well", "joint").table
+    kept = stagewise.analyze(
+        matrix, groups, "well", "joint", config={"joint": {"factors": 0}}
+    ).table
+    assert list(table)[-2:] == ["effect_upper", "q_value_without_factors"]
+    np.testing.assert_array_equal(table["q_value_without_factors"], kept["q_value"])
+    np.testing.assert_array_equal(kept["q_value_without_factors"], kept["q_value"])
+    after, before = (np.count_nonzero(found["call"]) for found in (table, kept))
+    (text,) = (str(w.message) for w in warned if "joint" in str(w.message))
+    assert f'{after} with the removal and {before} without for "ill"' in text
+
+
+def test_it_is_quiet_where_removing_a_batch_finds_more():
+    found = fit(planted([6, 6, 6], batch=1.0)[0])
+    assert np.sum(found.q_value <= 0.05) > np.sum(found.columns["q_value_without_factors"] <= 0.05)
+    assert not any(note.warning for note in found.notes)
+
+
+def test_the_tuberculosis_genes_stand_out_without_the_factors():
+    folder = public_data("tb_hiv")
+    matrix, sheet = (
+        pd.read_csv(folder / name, sep="\t", index_col=0)
+        for name in ("matrix.tsv.gz", "samples.tsv")
+    )
+    config = {"preprocess": {"scale": "counts"}}
+    with pytest.warns(UserWarning, match="took away most of joint's calls"):
+        table = stagewise.analyze(matrix, sheet["group"], method="joint", config=config).table
+    known = table.set_index("feature").loc[["GBP5", "BATF2", "FCGR1A", "DUSP3", "ANKRD22"]]
+    assert (known["q_value_without_factors"] < 0.01).all()
+
+
 def test_it_warns_of_a_much_shorter_list_without_factors_too():
     rng, groups = np.random.default_rng(0), np.repeat([0, 1], [4, 20])
     found = fit(Study.from_arrays(rng.normal(size=(1000, 24)) * (3 - 2 * groups), groups))

@@ -32,7 +32,11 @@ def _fit(study: Study, options: Options, seed: int, threads: int) -> Fit:
     values = study.values if study.divisor is None else study.values * study.divisor[:, None]
     factors = None if options["factors"] == "auto" else options["factors"]
     joint = fit_joint(values, study.design, study.weights, factors, options["max_confounding"])
-    return as_fit(joint, study)
+    # No rule tells a batch from biology, so the user gets to see what the removal changed.
+    removed = joint.noise.factors.shape[1]
+    return as_fit(
+        joint, study, fit_joint(values, study.design, study.weights, 0) if removed else None
+    )
 
 
 def _pattern_columns(fit: Fit, calls: IntArray) -> Table:

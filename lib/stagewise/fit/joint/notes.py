@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stagewise.arrays import BoolArray, IntArray
 from stagewise.fit.error_rates import benjamini_hochberg
 from stagewise.fit.joint.factors import SharedNoise
 from stagewise.fit.joint.model import JointFit
@@ -20,8 +21,10 @@ _NOTABLE_SHARE, _NOTABLE_CALLS = 2 / 3, 20
 _UNEQUAL_VARIANCE, _UNEQUAL_PRIOR_DF = 1.5, 20
 
 
-def joint_notes(joint: JointFit, study: Study) -> Iterator[Note]:
-    """What was done about shared noise, and a warning if the default would find much more."""
+def joint_notes(
+    joint: JointFit, study: Study, without_factors: JointFit | None = None
+) -> Iterator[Note]:
+    """What was done about shared noise, and a warning if the lists are much the shorter for it."""
     yield from _factor_notes(joint.noise)
     for level, factor in zip(study.design.labels, joint.inflation, strict=True):
         if factor > _NOTABLE_INFLATION:
@@ -29,7 +32,7 @@ def joint_notes(joint: JointFit, study: Study) -> Iterator[Note]:
                 f'joint widened the standard errors for "{level}" by {np.sqrt(factor) - 1:.0%}, '
                 "since the bulk of the features varies more than the replicates explain."
             )
-    yield from _shortfall(joint, study)
+    yield from _shortfalls(joint, study, without_factors or joint)
     if len(study.values) < _FEW_FEATURES:
         yield Note(
             f"joint has only {len(study.values)} features to learn from, so it calls cautiously "
@@ -63,31 +66,49 @@ def _factor_notes(noise: SharedNoise) -> Iterator[Note]:
         )
 
 
-def _shortfall(joint: JointFit, study: Study) -> Iterator[Note]:
-    """Compare with the moderated t, which is quick and makes nearly the default's calls."""
+def _shortfalls(joint: JointFit, study: Study, without_factors: JointFit) -> Iterator[Note]:
+    """Compare with the fit without factors, then with the quick stand-in for the default."""
     plain = moderated_t(summarise_study(study)).p_value
     assert plain is not None
     theirs = np.array([np.sum(benjamini_hochberg(p) <= 0.05) for p in plain.T])
-    ours = np.sum(joint.q_value <= 0.05, axis=0)
-    short = np.flatnonzero((theirs >= _NOTABLE_CALLS) & (ours < _NOTABLE_SHARE * theirs))
-    if len(short):
-        labels = study.design.labels
-        counts = "; ".join(f'{ours[k]:,} against {theirs[k]:,} for "{labels[k]}"' for k in short)
+    ours, before = (np.sum(fit.q_value <= 0.05, axis=0) for fit in (joint, without_factors))
+    lost = (before >= _NOTABLE_CALLS) & (ours < before / 2)
+    short = (theirs >= _NOTABLE_CALLS) & (ours < _NOTABLE_SHARE * theirs) & ~lost
+
+    def counts(contrasts: BoolArray, wording: str, others: IntArray) -> str:
+        return "; ".join(
+            f'{wording.format(ours[k], others[k])} for "{study.design.labels[k]}"'
+            for k in np.flatnonzero(contrasts)
+        )
+
+    if lost.any():
+        yield Note(
+            "Removing hidden factors took away most of joint's calls at an FDR of 0.05: "
+            f"{counts(lost, '{:,} with the removal and {:,} without', before)}. "
+            f"{_batch_or_biology(joint.noise)}",
+            warning=True,
+        )
+    if short.any():
+        by_factors = bool((ours < before)[short].any())
         yield Note(
             "joint makes far fewer calls at an FDR of 0.05 than the moderated t, which is close to "
-            f"the default: {counts}. {_likely_cause(joint)}",
+            f"the default: {counts(short, '{:,} against {:,}', theirs)}. "
+            f"{_batch_or_biology(joint.noise) if by_factors else _other_cause(joint)}",
             warning=True,
         )
 
 
-def _likely_cause(joint: JointFit) -> str:
+def _batch_or_biology(noise: SharedNoise) -> str:
+    return (
+        "The factors explain part of the difference between the groups, above all factor "
+        f"{noise.group_share.argmax() + 1}. That is right for a batch, but a factor may be the "
+        "disease or response that you study. Then read the column q_value_without_factors, or set "
+        "joint.factors to 0."
+    )
+
+
+def _other_cause(joint: JointFit) -> str:
     noise = joint.noise
-    if noise.factors.shape[1]:
-        return (
-            "Hidden factors may explain part of the difference between the groups, above all "
-            f"factor {noise.group_share.argmax() + 1}. That is right for a batch. If they are part "
-            "of the biology that you study, set joint.factors to 0."
-        )
     ratio = noise.level_variance.max() / noise.level_variance.min()
     if ratio > _UNEQUAL_VARIANCE or joint.contrasts.level_prior_df < _UNEQUAL_PRIOR_DF:
         return (

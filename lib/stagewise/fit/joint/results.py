@@ -12,8 +12,11 @@ from stagewise.fit.result import Fit, pattern_names
 from stagewise.study import Study
 
 
-def as_fit(joint: JointFit, study: Study) -> Fit:
-    """`joint` was fitted on the scale that the study had before any MVR normalisation."""
+def as_fit(joint: JointFit, study: Study, without_factors: JointFit | None = None) -> Fit:
+    """`joint` was fitted on the scale that the study had before any MVR normalisation.
+
+    If it removed hidden factors, `without_factors` is the fit that removes none.
+    """
     divisor = 1.0 if study.divisor is None else study.divisor[:, None]
     estimates, noise = joint.contrasts, joint.noise
     error = estimates.standard_error
@@ -29,6 +32,7 @@ def as_fit(joint: JointFit, study: Study) -> Fit:
             "shrunken_effect": joint.shrunken_effect / divisor,
             "effect_lower": joint.lower / divisor,
             "effect_upper": joint.upper / divisor,
+            "q_value_without_factors": (without_factors or joint).q_value,
         },
         tables={
             "model": _model_table(joint, study),
@@ -42,7 +46,7 @@ def as_fit(joint: JointFit, study: Study) -> Fit:
             "df": float(np.median(estimates.contrast_df)),
             "patterns": joint.patterns,
         },
-        notes=tuple(joint_notes(joint, study)),
+        notes=tuple(joint_notes(joint, study, without_factors)),
     )
 
 
