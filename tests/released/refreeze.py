@@ -1,45 +1,93 @@
-"""Store one method's tables anew, after a wrong result of its release was corrected:
+"""Store values anew, after a released result was corrected or changed on purpose:
 
-PYTHONPATH=$PWD/lib:tests python tests/released/refreeze.py METHOD
+PYTHONPATH=$PWD/lib:tests python tests/released/refreeze.py PATTERN...
 
-The released result folder stays as it is. What a rerun must now give goes to `corrected.json.gz`.
+A pattern is matched against RELEASE/CASE/TABLE, and against RELEASE/PATH for a result folder's
+tables. '*/joint*' is one method everywhere, '*gene_set_tests*' one table, and '4b4e102/by/*' one
+folder. Only the cells that the tests would reject are replaced, and each column is reported.
+
+A released result folder stays as it is. What a rerun must now give goes to `corrected.json.gz`.
 """
 
+import math
 import sys
-import tarfile
 import tempfile
-from pathlib import Path
+from fnmatch import fnmatchcase
 
-from support.command import read_result, stagewise
-from support.released import FORMAT_1, read_json, run_case, write_json
+import pandas as pd
+
+from support.released import (
+    ATOL,
+    FOLDERS,
+    RELEASES,
+    RTOL,
+    corrections,
+    expected_tables,
+    folder_table,
+    read_json,
+    rerun,
+    run_case,
+    unpack,
+    write_json,
+)
 
 
-def refreeze_cases(method):
-    cases = read_json(FORMAT_1 / "results.json.gz")
-    for case in cases.values():
-        if case["method"] == method:
-            found = run_case(case, case["config"])
-            case["tables"] = {
-                name: {column: found[name][column] for column in table}
-                for name, table in case["tables"].items()
-            }
-    write_json(cases, FORMAT_1 / "results.json.gz")
+def wanted(name):
+    return any(fnmatchcase(name, pattern) for pattern in sys.argv[1:])
 
 
-def refreeze_folder(method):
-    path = FORMAT_1 / "corrected.json.gz"
-    corrected = read_json(path) if path.exists() else {}
+def holds(old, new):
+    if pd.isna(old) or pd.isna(new):
+        return pd.isna(old) and pd.isna(new)
+    if isinstance(old, str) or isinstance(new, str):
+        return old == new
+    return math.isclose(old, new, rel_tol=RTOL, abs_tol=ATOL)
+
+
+def correct(stored, found, name):
+    """Correct a dictionary of lists in place, and say whether that changed it."""
+    changed = False
+    for column, old in stored.items():
+        new = found[column]
+        if len(old) != len(new):
+            print(f"{name}: {column} has {len(new)} rows for {len(old)}")
+            stored[column], changed = new, True
+        elif rows := [row for row in range(len(old)) if not holds(old[row], new[row])]:
+            print(f"{name}: {len(rows)} of {column}, such as {old[rows[0]]} to {new[rows[0]]}")
+            for row in rows:
+                old[row], changed = new[row], True
+    return changed
+
+
+def refreeze_cases(release):
+    path, changed = RELEASES[release] / "results.json.gz", False
+    cases = read_json(path)
+    for name, case in cases.items():
+        if tables := [table for table in case["tables"] if wanted(f"{release}/{name}/{table}")]:
+            found = run_case(case, case["config"], RELEASES[release])
+            for table in tables:
+                changed |= correct(case["tables"][table], found[table], f"{release}/{name}/{table}")
+    if changed:
+        write_json(cases, path)
+
+
+def refreeze_folder(release, out):
+    changed = {}
     with tempfile.TemporaryDirectory() as scratch:
-        with tarfile.open(FORMAT_1 / "study.tar.xz") as archive:
-            archive.extractall(scratch, filter="data")
-        out = Path(scratch, "study", "out")
-        columns = {table: list(read_result(table)) for table in sorted(out.glob(f"{method}/*.tsv"))}
-        stagewise("run", "--config", "config.yaml", "--out", "out", cwd=out.parent)
-        for table, names in columns.items():
-            corrected[f"{method}/{table.name}"] = read_result(table)[names].to_dict("list")
-    write_json(corrected, path)
+        study = unpack(release, scratch)
+        expected = expected_tables(release, study, out)
+        if names := [name for name in expected if wanted(f"{release}/{name}")]:
+            rerun(release, study, out)
+        for name in names:
+            stored, found = expected[name].to_dict("list"), folder_table(study / name)
+            if correct(stored, found.to_dict("list"), f"{release}/{name}"):
+                changed[name] = stored
+    if changed:
+        write_json(corrections(release) | changed, RELEASES[release] / "corrected.json.gz")
 
 
 if __name__ == "__main__":
-    refreeze_cases(sys.argv[1])
-    refreeze_folder(sys.argv[1])
+    for release in RELEASES:
+        refreeze_cases(release)
+        for out in FOLDERS[release]:
+            refreeze_folder(release, out)

@@ -1,11 +1,11 @@
-"""Format 1 (commit 7ba8251) keeps its numbers, its names and its result folders.
+"""Every release of format 1 keeps its numbers, its names and its result folders.
 
-A stored value changes only when a wrong result is corrected, and the commit says which.
+A stored value changes only when a wrong result is corrected, and the commit says which; see
+`refreeze.py`. Columns, files and notes may be added.
 """
 
 import importlib
 import json
-import tarfile
 
 import pandas as pd
 import pytest
@@ -14,79 +14,113 @@ from stagewise.config.files import read_config
 from stagewise.config.resolve import resolve_config
 from stagewise.config.schema import config_schema, schema_keys
 from stagewise.files.storage import load
-from support.command import read_result, stagewise
-from support.released import FORMAT_1, outline, read_json, run_case
+from stagewise.pipeline.folder import checksum
+from support.released import (
+    ATOL,
+    FOLDERS,
+    RELEASES,
+    RTOL,
+    command_flags,
+    expected_tables,
+    folder_table,
+    outline,
+    read_json,
+    refusals,
+    rerun,
+    run_case,
+    unpack,
+)
 
-CASES = read_json(FORMAT_1 / "results.json.gz")
-CORRECTED = read_json(FORMAT_1 / "corrected.json.gz")
-NAMES = read_json(FORMAT_1 / "names.json.gz")
+CASES = [
+    pytest.param(folder, case, id=name)
+    for folder in RELEASES.values()
+    for name, case in read_json(folder / "results.json.gz").items()
+]
+NAMES = {release: read_json(folder / "names.json.gz") for release, folder in RELEASES.items()}
+OUTS = [(release, out) for release, outs in FOLDERS.items() for out in outs]
 
 
 def assert_holds(found, stored, name):
     """A later release may add columns, and keeps the others in their order."""
-    # Rounding breaks the ties among rare patterns, and among the ranks of a chain's draws.
-    if "pattern_shares" in name:
-        found.loc[5:, "pattern"] = stored.loc[5:, "pattern"]
-    stored = stored.drop(columns=["r_hat", "ess_bulk", "ess_tail"], errors="ignore")
     assert [column for column in found if column in stored] == list(stored), name
     pd.testing.assert_frame_equal(
-        found[list(stored)], stored, rtol=1e-5, atol=1e-8, check_dtype=False, obj=name
+        found[list(stored)], stored, rtol=RTOL, atol=ATOL, check_dtype=False, obj=name
     )
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_each_method_gives_the_released_tables(name):
-    case = CASES[name]
-    found = run_case(case, case["config"])
+@pytest.mark.parametrize(("folder", "case"), CASES)
+def test_each_method_gives_the_released_tables(folder, case):
+    found = run_case(case, case["config"], folder)
     for table, stored in case["tables"].items():
         assert_holds(pd.DataFrame(found[table]), pd.DataFrame(stored), table)
 
 
-def test_released_names_are_where_they_were_and_take_the_same_calls():
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_names_import_from_where_they_were_and_take_the_same_calls(release):
     broken = []
-    for module_name, names in NAMES["modules"].items():
+    for module_name, names in NAMES[release]["modules"].items():
         module = importlib.import_module(module_name)
         for name, was in names.items():
-            if not hasattr(module, name):
-                broken.append(f"{module_name}.{name} is gone")
-                continue
-            now = outline(getattr(module, name))
-            if (
-                now["parameters"][: len(was["parameters"])] != was["parameters"]
-                or set(now["required"]) - set(was["required"])
-                or set(was["members"]) - set(now["members"])
-            ):
-                broken.append(f"{module_name}.{name} was {was} and is {now}")
+            reasons = refusals(getattr(module, name), was) if hasattr(module, name) else ["is gone"]
+            broken += [f"{module_name}.{name} {reason}" for reason in reasons]
     assert not broken, "\n".join(broken)
 
 
-def test_released_config_keys_remain():
-    assert set(NAMES["keys"]) <= {key for key, _ in schema_keys(config_schema())}
+@pytest.mark.parametrize(
+    ("now", "fits"),
+    [
+        (lambda a, b=0, c=0, *, e=0, d=0: None, True),
+        (lambda *args, **kwargs: None, True),
+        (lambda b, a=0, *, d=0: None, False),
+        (lambda a, b, *, d=0: None, False),
+        (lambda a, *, b=0, d=0: None, False),
+        (lambda a, b=0: None, False),
+        (1, False),
+    ],
+)
+def test_a_name_is_judged_by_the_calls_that_it_takes(now, fits):
+    assert (not list(refusals(now, outline(lambda a, b=0, *, d=0: None)))) == fits
 
 
-@pytest.fixture
-def study(tmp_path):
-    with tarfile.open(FORMAT_1 / "study.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    return tmp_path / "study"
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_config_keys_and_flags_remain(release):
+    assert set(NAMES[release]["keys"]) <= {key for key, _ in schema_keys(config_schema())}
+    flags = command_flags()
+    for command, released in NAMES[release].get("flags", {}).items():
+        assert set(released) <= set(flags[command]), command
 
 
-def test_a_released_folders_stored_steps_and_config_load(study):
-    steps = sorted((study / "out" / "intermediate").rglob("*.npz"))
+def written_files(out):
+    """The files that the folder's manifest lists, with the checksums of the results."""
+    return json.loads((out / ".stagewise" / "analysis.files.json").read_text())["files"]
+
+
+@pytest.mark.parametrize(("release", "name"), OUTS)
+def test_a_released_folder_opens_whole(release, name, tmp_path):
+    study = unpack(release, tmp_path)
+    out, stated = study / name, read_config(study / FOLDERS[release][name])
+    for file, digest in written_files(out).items():
+        if digest and "figures/" not in file:
+            assert checksum(out / file) == digest, file
+    steps = sorted(out.rglob("*.npz"))
     assert len(steps) > 10
     for path in steps:
         load(object, path)
-    config = resolve_config(read_config(study / "out" / "run.json"))
-    assert (config["design"]["baseline"], config["methods"]) == ("B2", ["zcut", "joint"])
+    assert json.loads((out / "run.json").read_text())["format_version"] == 1
+    config = resolve_config(read_config(out / "run.json"))
+    assert stated["design"].items() <= config["design"].items()
+    assert config["methods"] == stated.get("methods", ["zcut"])
 
 
-def test_a_released_folder_reruns_to_the_same_tables(study):
-    out = study / "out"
-    before = {path: read_result(path) for path in out.rglob("*.tsv")}
-    assert len(before) > 10 and json.loads((out / "run.json").read_text())["format_version"] == 1
-    before |= {out / name: pd.DataFrame(table) for name, table in CORRECTED.items()}
+@pytest.mark.parametrize(("release", "name"), OUTS)
+def test_a_released_folder_reruns_to_the_same_tables(release, name, tmp_path):
+    study = unpack(release, tmp_path)
+    out, expected = study / name, expected_tables(release, study, name)
+    results = [file for file, digest in written_files(out).items() if digest]
+    assert len(expected) > 10
     (out / "my notes.txt").write_text("mine")
-    stagewise("run", "--config", "config.yaml", "--out", "out", cwd=study)
-    for path, stored in before.items():
-        assert_holds(read_result(path), stored, str(path))
-    assert (out / "my notes.txt").read_text() == "mine" and not (out / "edited").exists()
+    rerun(release, study, name)
+    for path, stored in expected.items():
+        assert_holds(folder_table(study / path), stored, path)
+    assert [file for file in results if not (out / file).is_file()] == []
+    assert (out / "my notes.txt").read_text() == "mine" and not list(out.rglob("edited"))
