@@ -70,7 +70,7 @@ def _shortfalls(joint: JointFit, study: Study, without_factors: JointFit) -> Ite
     """Compare with the fit without factors, then with the quick stand-in for the default."""
     plain = moderated_t(summarise_study(study)).p_value
     assert plain is not None
-    theirs = np.array([np.sum(benjamini_hochberg(p) <= 0.05) for p in plain.T])
+    theirs = np.array([np.count_nonzero(benjamini_hochberg(p) <= 0.05) for p in plain.T])
     ours, before = (np.sum(fit.q_value <= 0.05, axis=0) for fit in (joint, without_factors))
     lost = (before >= _NOTABLE_CALLS) & (ours < before / 2)
     short = (theirs >= _NOTABLE_CALLS) & (ours < _NOTABLE_SHARE * theirs) & ~lost
