@@ -52,7 +52,6 @@ def with_ties(kind):
         matrix = (2 * matrix).round() / 2
     if kind in ("small", "many"):
         matrix = matrix.iloc[:, [0, 1, 2, 6, 7, 8]]
-    matrix = matrix[matrix.max(axis=1) > matrix.min(axis=1)]
     return matrix.set_axis([f"f{row}" for row in range(len(matrix))])
 
 
@@ -80,7 +79,7 @@ def tables(matrix, method, config, **arguments):
 
 def assert_steady(method, kind, config=None, **arguments):
     matrix = with_ties(kind)
-    scale = {"scale": "counts", "normalisation": "none"} if kind == "counts" else {"scale": "log"}
+    scale = {"scale": "counts" if kind == "counts" else "log"}
     config = merge(SETTINGS | {"preprocess": scale}, config or {})
     nudged = matrix * (1 + 2e-16 * np.random.default_rng(1).integers(-1, 2, matrix.shape))
     assert not nudged.equals(matrix)
@@ -128,6 +127,7 @@ def test_designs_are_steady(arguments):
         ("zcut", "coarse", {"mvr_normalisation": {"enabled": True, "max_clusters": 5}}),
         ("zcut", "coarse", {"preprocess": {"quality_weights": "sample"}}),
         ("zcut", "logs", {"patterns": {"ordered": False}}),
+        ("zcut", "holed", {"preprocess": {"normalisation": "quantile"}}),
         ("joint", "many", {}),
         ("car", "coarse", {"car": {"model": "autoregressive"}}),
         ("interaction", "coarse", {"interaction": {"second_factor": None, "gene_column": "gene"}}),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, FloatArray, IntArray
+from stagewise.arrays import BoolArray, FloatArray, IntArray, reaches, tied
 from stagewise.linear.least_squares import least_squares
 from stagewise.preprocess.lowess import lowess
 from stagewise.preprocess.ranks import mid_ranks
@@ -27,8 +27,8 @@ def enough_counts(
     libraries = np.nansum(counts, axis=0)
     smallest = float(group_sizes.min())
     needed = min(smallest, _LARGE_GROUP + _SHARE_BEYOND * (smallest - _LARGE_GROUP))
-    reaching = (counts >= min_count * (libraries / np.median(libraries))).sum(axis=1)
-    return (reaching >= needed - 1e-9) & (np.nansum(counts, axis=1) >= min_total)
+    reaching = reaches(counts, min_count * (libraries / np.median(libraries))).sum(axis=1)
+    return (reaching >= needed - 1e-9) & reaches(np.nansum(counts, axis=1), min_total)
 
 
 def tmm_factors(counts: FloatArray, exact_ties: bool = True) -> FloatArray:
@@ -85,8 +85,8 @@ def _trimmed_log_ratio(sample: FloatArray, reference: FloatArray, exact_ties: bo
     both = (sample > 0) & (reference > 0)
     sample, reference = sample[both], reference[both]
     if exact_ties:
-        ratio = np.log2(sample / reference) - np.log2(size / reference_size)
-        abundance = sample * reference
+        ratio = np.log2(tied(sample / reference)) - np.log2(size / reference_size)
+        abundance = tied(sample * reference)
     else:
         share, reference_share = sample / size, reference / reference_size
         ratio = np.log2(share / reference_share)

@@ -19,6 +19,8 @@ _HELD_BY_RANK = 0.8
 """The least share of the lowest rank's total in each higher one. Some lineages skip a rank."""
 _LAST_TAXON = re.compile(r"\s*[|;]\s*[^|;]*$")
 _PREFIX = re.compile(r"(?:^|[|;]\s*)([a-z])__?[^|;]*$")
+# As in the solver: far below `TIE`, since a large offset can leave real variation few digits.
+_ROUNDING = 1e-13
 
 
 def remove(study: Study, unwanted: BoolArray, reason: str, key: str = "") -> Study:
@@ -141,12 +143,15 @@ def lacks_a_level(study: Study) -> BoolArray:
 
 
 def without_constant(study: Study) -> Study:
-    """Remove the features whose values are all the same."""
+    """Remove the features whose values are all the same, but for rounding."""
     values = study.values
     # The first and last samples clear nearly every row without reading the rest.
-    rows = np.flatnonzero(~(np.abs(values[:, 0] - values[:, -1]) > 0))
+    rows = np.flatnonzero(
+        ~(np.abs(values[:, 0] - values[:, -1]) > _ROUNDING * np.abs(values[:, 0]))
+    )
     constant = np.zeros(len(values), dtype=bool)
-    constant[rows] = np.fmin.reduce(values[rows], axis=1) == np.fmax.reduce(values[rows], axis=1)
+    low, high = np.fmin.reduce(values[rows], axis=1), np.fmax.reduce(values[rows], axis=1)
+    constant[rows] = high - low <= _ROUNDING * np.abs(high)
     return remove(study, constant, "constant")
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import FloatArray, tied
 from stagewise.preprocess.lowess import lowess
 from stagewise.preprocess.ranks import mid_ranks
 
@@ -34,7 +34,7 @@ def match_quantiles(values: FloatArray) -> FloatArray:
         seen = ~np.isnan(sample)
         present = sample[seen]
         target += np.interp(grid, np.linspace(0, 1, len(present)), np.sort(present))
-        position[seen] = mid_ranks(present) / max(len(present) - 1, 1)
+        position[seen] = mid_ranks(tied(present)) / max(len(present) - 1, 1)
     return np.interp(result, grid, target / values.shape[1])
 
 

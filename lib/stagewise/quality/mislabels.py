@@ -15,7 +15,7 @@ from itertools import combinations
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray, by_rows, indicators, observed_means
+from stagewise.arrays import FloatArray, IntArray, by_rows, indicators, observed_means, tied_order
 from stagewise.design import Design
 from stagewise.fit.error_rates import benjamini_hochberg
 from stagewise.fit.moderated_t import moderated_t
@@ -119,8 +119,7 @@ def _chosen_features(study: Study) -> FloatArray:
     rows = complete_rows(study.values)
     scale = np.ones(len(rows)) if study.weights is None else study.weights.mean(axis=1)[rows]
     spread = by_rows(_sum_of_squares, study.values)[rows] * scale
-    # Rounding must not choose between features that vary alike.
-    leading = np.argsort(-spread.astype(np.float32), kind="stable")[:_MOST_VARIABLE]
+    leading = tied_order(-spread)[:_MOST_VARIABLE]
     chosen = np.union1d(leading, np.linspace(0, len(rows) - 1, _MOST_FEATURES).astype(int))
     # A sample that is higher throughout would otherwise resemble the group with more rises.
     offsets = np.median(_centred(study.values[rows[:: -(-len(rows) // 500)]]), axis=0)
@@ -184,7 +183,7 @@ def _conceivable(fit: _Fit) -> Iterator[Mistake]:
             if np.isfinite(distance[sample, level]):
                 yield Mistake((sample,), (level,))
     misfit = np.sum(fit.residuals**2, axis=0) / np.maximum(fit.room, _ROUNDING)
-    worst = np.argsort(-misfit.astype(np.float32), kind="stable")[:_MOST_EXCHANGED]
+    worst = tied_order(-misfit)[:_MOST_EXCHANGED]
     for first, second in combinations(sorted(worst.tolist()), 2):
         levels = int(groups[second]), int(groups[first])
         yield from _readings(fit, Mistake((first, second), levels))
@@ -226,7 +225,7 @@ def _separations(fit: _Fit, moved: set[int]) -> dict[Mistake, float]:
     if not mistakes or not np.median(fit.squares) > _ROUNDING * np.mean(fit.values**2):
         return {}
     vote = _Vote(fit, mistakes)
-    leading = np.argsort(-vote.won.astype(np.float32), kind="stable")[:_SHORTLIST]
+    leading = tied_order(-vote.won)[:_SHORTLIST]
     leading = leading[vote.won[leading] > _LEAST_VOTES * vote.cast[leading]]
     found = {mistakes[at]: vote.separation(at) for at in leading}
     # A spread from very few samples is too rough to ask much of.
