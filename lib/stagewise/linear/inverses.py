@@ -1,11 +1,16 @@
 """The small matrices of a block of regressions, one for each feature."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
-from stagewise.arrays import BoolArray, FloatArray, IntArray, distinct_rows
+from stagewise.arrays import CELLS_AT_ONCE, BoolArray, FloatArray, IntArray, distinct_rows
 from stagewise.linear.memory import remembered
 
 RANK_TOLERANCE = 1e-10
+# With fewer levels, a feature's whole inverse takes under a millisecond.
+_FEWEST_ABSORBED = 100
 
 
 @remembered
@@ -19,7 +24,9 @@ def symmetric_power(matrices: FloatArray, power: float) -> tuple[FloatArray, Flo
 
 def quadratic_forms(matrices: FloatArray, rows: FloatArray) -> FloatArray:
     """Matrices × rows: each row times each matrix times that row."""
-    if len(rows) <= rows.shape[1]:
+    if isinstance(matrices, _Factored):
+        return matrices.forms(rows)
+    if len(rows) <= rows.shape[1] or rows.size * rows.shape[1] > 64 * CELLS_AT_ONCE:
         return np.sum((rows @ matrices) * rows, axis=2)
     # For many rows, such as all pairs of levels, one product is much quicker.
     products = (rows[:, :, None] * rows[:, None, :]).reshape(len(rows), -1)
@@ -61,3 +68,99 @@ def inverses(
     inverse[~regular], spanned = symmetric_power(gram[~regular], -1.0)
     unknown[~regular] = np.eye(gram.shape[1]) - spanned
     return inverse, unknown
+
+
+@dataclass(frozen=True)
+class _Factored:
+    """Stands for features × terms × terms: each a diagonal plus a narrow factor times its transpose.
+
+    These refer to uncentred indicators. A row gets there by losing `shift` times its first entry.
+    """
+
+    diagonal: FloatArray
+    factor: FloatArray
+    shift: FloatArray
+    log_determinant: FloatArray | None = None
+
+    # So that NumPy leaves `rows @ self` to this class.
+    __array_ufunc__ = None
+
+    def __len__(self) -> int:
+        return len(self.diagonal)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*self.diagonal.shape, len(self.shift))
+
+    def __rmatmul__(self, rows: FloatArray) -> FloatArray:
+        rows = rows - rows[..., :1] * self.shift
+        product = rows * self.diagonal[:, None] + rows @ self.factor @ self.factor.mT
+        product[..., 0] -= product @ self.shift
+        return product
+
+    def forms(self, rows: FloatArray) -> FloatArray:
+        rows = rows - rows[:, :1] * self.shift if self.shift.any() else rows
+        narrow = np.tensordot(self.factor, rows, (1, 1))
+        return self.diagonal @ (rows**2).T + np.sum(narrow**2, axis=1)
+
+
+class _Unknown(_Factored):
+    """Spans the directions that the values leave open. As an array it is the projection on them."""
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> FloatArray:
+        return symmetric_power(np.eye(len(self.shift)) @ self, 1.0)[1]
+
+
+class _Blocks:
+    """A model in which many columns, such as those of pairs, share no sample with each other.
+
+    Their part of X'WX is diagonal, so they are absorbed as the mean of each block is in a paired
+    test, and only the matrix of the few other columns is inverted (its Schur complement).
+    """
+
+    def __init__(self, model: FloatArray) -> None:
+        # A formula centres its indicators, which the intercept can undo.
+        common = np.median(model, axis=0)
+        centred = (common != 0) & (2 * (model == common).sum(axis=0) > len(model))
+        centred &= np.ptp(model[:, 0]) == 0 != model[0, 0]
+        centred[0] = False
+        self.shift = centred * common / (model[0, 0] or 1)
+        model = model - centred * common
+        taken, self.absorbed = np.zeros(len(model), dtype=bool), np.zeros(len(common), dtype=bool)
+        members = np.ascontiguousarray(model.T != 0)
+        for column in np.argsort(members.sum(axis=1), kind="stable"):
+            if not (taken & members[column]).any():
+                self.absorbed[column], taken = True, taken | members[column]
+        self.blocks, self.others = model[:, self.absorbed], model[:, ~self.absorbed]
+
+    @classmethod
+    def of(cls, model: FloatArray, ridge: FloatArray | None) -> "_Blocks | None":
+        """None unless the model has enough such columns to gain by it."""
+        if model.shape[1] < _FEWEST_ABSORBED or (ridge is not None and ridge[:, 0].any()):
+            return None
+        found = cls(model)
+        return found if found.absorbed.sum() >= _FEWEST_ABSORBED else None
+
+    def inverses(self, precision: FloatArray, penalty: FloatArray) -> tuple[Any, Any, FloatArray]:
+        """A generalised inverse of each X'WX, its null space, and the dimension of that."""
+        absorbed, shape = self.absorbed, (len(precision), len(self.absorbed))
+        penalty = penalty if penalty.size else np.zeros(shape)
+        sizes = precision @ self.blocks**2 + penalty[:, absorbed]
+        diagonal, empty = np.zeros((2, *shape))
+        diagonal[:, absorbed] = 1 / np.where(sizes > 0, sizes, np.inf)
+        empty[:, absorbed] = sizes == 0
+        weighted = precision[:, None] * self.others.T
+        means = np.tensordot(weighted, self.blocks, 1) * diagonal[:, None, absorbed]
+        within = self.others.T - np.tensordot(means, self.blocks.T, 1)
+        # The coefficients that make each of the other columns, less its mean in every block.
+        axes = np.empty((*means.shape[:2], len(absorbed)))
+        axes[..., absorbed], axes[..., ~absorbed] = -means, np.eye(means.shape[1])
+        gram = (within * precision[:, None]) @ within.mT + (axes * penalty[:, None]) @ axes.mT
+        spectrum, basis = np.linalg.eigh(gram)
+        spanned = spectrum > RANK_TOLERANCE * (precision @ self.others**2).max(axis=1)[:, None]
+        spectrum, axes = np.where(spanned, spectrum, 1.0), axes.mT @ basis
+        logs = np.log(spectrum).sum(axis=1) + np.log(np.where(sizes > 0, sizes, 1.0)).sum(axis=1)
+        inverse = _Factored(diagonal, axes * (spanned / spectrum**0.5)[:, None], self.shift, -logs)
+        lost = empty.sum(axis=1) + (~spanned).sum(axis=1)
+        left_open = axes * ~spanned[:, None] / np.linalg.norm(axes, axis=1, keepdims=True)
+        return inverse, _Unknown(empty, left_open, self.shift) if lost.any() else None, lost

@@ -55,8 +55,7 @@ def quality_weights(
         deviance = prior @ (np.exp(parameters) - parameters)
         for fitted in solve(values, model, known * np.exp(logs)):
             seen = np.broadcast_to(fitted.precision > 0, fitted.residuals.shape)
-            inverse = fitted.inverse + (0 if fitted.unknown is None else fitted.unknown)
-            determinants = np.broadcast_to(np.linalg.slogdet(inverse)[1], len(seen))
+            determinants = np.broadcast_to(fitted._log_determinant(), len(seen))
             deviance += np.sum(fitted.df * np.log(fitted.variance) - determinants - seen @ logs)
             relative = fitted.residuals**2 / fitted.variance[:, None]
             slope += np.sum(relative - seen + fitted.leverage(), axis=0)

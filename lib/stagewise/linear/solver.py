@@ -11,7 +11,14 @@ from itertools import groupby, islice
 import numpy as np
 
 from stagewise.arrays import CELLS_AT_ONCE, FloatArray, distinct_rows
-from stagewise.linear.inverses import RANK_TOLERANCE, inverses, kinds_of_gaps, quadratic_forms
+from stagewise.linear.inverses import (
+    RANK_TOLERANCE,
+    _Blocks,
+    _Factored,
+    inverses,
+    kinds_of_gaps,
+    quadratic_forms,
+)
 from stagewise.linear.inverses import symmetric_power as symmetric_power
 
 _ROUNDING = 1e-13
@@ -34,7 +41,8 @@ class Solution:
     scaled
         Features × coefficients.
     inverse
-        Features × coefficients × coefficients: their covariance over the residual variance.
+        Features × coefficients × coefficients: their covariance over the residual variance. With
+        a hundred pairs or more it is kept in factors, and `rows @ inverse` is all that it offers.
     unknown
         Like `inverse`, the projection on the directions that the observed values leave open; None
         if there are none.
@@ -92,6 +100,12 @@ class Solution:
     def leverage(self) -> FloatArray:
         """Features × samples: how much each value pulls its own fitted value (R's hatvalues)."""
         return quadratic_forms(self.inverse, self.model) * self.precision
+
+    def _log_determinant(self) -> FloatArray:
+        """Of each `inverse` within its span, up to a constant that the weights do not change."""
+        if isinstance(self.inverse, _Factored):
+            return np.asarray(self.inverse.log_determinant)
+        return np.linalg.slogdet(self.inverse + (0 if self.unknown is None else self.unknown))[1]
 
     def test(self, weights: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """What the model gains over one in which all the rows of weights are zero.
@@ -153,12 +167,15 @@ def solve(
     lengths[lengths == 0] = 1
     model, (samples, terms) = model / lengths, model.shape
     shared = np.ones(samples) if weights is None or weights.ndim == 2 else weights
-    weighted = model * np.sqrt(shared)[:, None]
-    projector = np.linalg.pinv(weighted, rtol=RANK_TOLERANCE)
-    open_to_all = np.eye(terms) - projector @ weighted
-    rank = terms - round(np.trace(open_to_all))
-    common, to_coefficients = (projector @ projector.T)[None], (projector * np.sqrt(shared)).T
-    step = max(1, CELLS_AT_ONCE // max(samples, terms**2))
+    if blocks := _Blocks.of(model, ridge):
+        step = max(1, 8 * CELLS_AT_ONCE // (samples * max(blocks.others.shape[1], 4)))
+    else:
+        weighted = model * np.sqrt(shared)[:, None]
+        projector = np.linalg.pinv(weighted, rtol=RANK_TOLERANCE)
+        open_to_all = np.eye(terms) - projector @ weighted
+        rank = terms - round(np.trace(open_to_all))
+        common, to_coefficients = (projector @ projector.T)[None], (projector * np.sqrt(shared)).T
+        step = max(1, CELLS_AT_ONCE // max(samples, terms**2))
     for start in range(0, len(values), step):
         rows = slice(start, start + step)
         block = values[rows]
@@ -166,7 +183,8 @@ def solve(
         total = np.einsum("ij,ij->i", block, block)
         complete = not np.isnan(total).any()
         own = None if weights is None or weights.ndim == 1 else weights[rows]
-        if own is None and complete and (ridge is None or not ridge[rows].any()):
+        is_shared = own is None and complete and (ridge is None or not ridge[rows].any())
+        if is_shared and not blocks:
             precision, inverse = shared[None], common
             unknown = None if rank == terms else open_to_all[None]
             scaled = block @ to_coefficients
@@ -175,14 +193,20 @@ def solve(
             missing = np.isnan(block)
             precision = np.where(missing, 0.0, shared if own is None else own)
             block = np.where(precision > 0, block, 0.0)
-            alike = own is None and ridge is None
-            first, kind = kinds_of_gaps(missing) if alike else (slice(None), slice(None))
-            penalty = np.empty(0) if ridge is None else ridge[rows] / lengths**2
-            inverse, unknown = inverses(precision[first], model, penalty, rank == terms)
-            inverse, unknown = inverse[kind], None if unknown is None else unknown[kind]
-            scaled = np.einsum("ijk,ik->ij", inverse, (precision * block) @ model)
-            lost = 0 if unknown is None else np.trace(unknown, axis1=1, axis2=2).round()
-            df = (precision > 0).sum(axis=1) - float(terms) + lost
+            moments, df = (precision * block) @ model, (precision > 0).sum(axis=1) - float(terms)
+            penalty = np.empty(0) if ridge is None or is_shared else ridge[rows] / lengths**2
+            if blocks:
+                precision = precision[:1] if is_shared else precision
+                inverse, unknown, lost = blocks.inverses(precision, penalty)
+                scaled = (moments[:, None] @ inverse)[:, 0]
+            else:
+                alike = own is None and ridge is None
+                first, kind = kinds_of_gaps(missing) if alike else (slice(None), slice(None))
+                inverse, unknown = inverses(precision[first], model, penalty, rank == terms)
+                inverse, unknown = inverse[kind], None if unknown is None else unknown[kind]
+                scaled = np.einsum("ijk,ik->ij", inverse, moments)
+                lost = 0 if unknown is None else np.trace(unknown, axis1=1, axis2=2).round()
+            df += lost
         residuals = scaled @ model.T
         np.subtract(block, residuals, out=residuals)
         if weights is not None or not complete:
@@ -205,6 +229,7 @@ def merged(solutions: Iterable[Solution]) -> Iterator[Solution]:
 
     def geometry(fitted: Solution) -> object:
         is_shared = len(fitted.inverse) == len(fitted.precision) == 1
+        is_shared &= not isinstance(fitted.inverse, _Factored)
         return (fitted.inverse.tobytes(), fitted.precision.tobytes()) if is_shared else fitted.rows
 
     for _, run in groupby(solutions, geometry):

@@ -129,6 +129,7 @@ def _split(fitted: Solution, members: FloatArray, scaling: Scaling) -> Strata:
     centred = columns - means[:, :, members.argmax(axis=1)] * loading[:, None]
     within = centred @ centred.mT
     if fitted.unknown is not None:
+        fitted = replace(fitted, unknown=np.asarray(fitted.unknown))
         # Directions that the values leave open get a precision of 1, which no estimate feels.
         within[:, :-1, :-1] += fitted.unknown
     if scaling == "residual":
