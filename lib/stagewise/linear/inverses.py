@@ -72,7 +72,7 @@ def inverses(
 
 @dataclass(frozen=True)
 class _Factored:
-    """Stands for features × terms × terms: each a diagonal plus a narrow factor times its transpose.
+    """For features × terms × terms: each a diagonal plus a narrow factor times its transpose.
 
     These refer to uncentred indicators. A row gets there by losing `shift` times its first entry.
     """
@@ -119,19 +119,23 @@ class _Blocks:
     """
 
     def __init__(self, model: FloatArray) -> None:
+        from scipy.sparse import csc_array
+
         # A formula centres its indicators, which the intercept can undo.
-        common = np.median(model, axis=0)
-        centred = (common != 0) & (2 * (model == common).sum(axis=0) > len(model))
-        centred &= np.ptp(model[:, 0]) == 0 != model[0, 0]
-        centred[0] = False
-        self.shift = centred * common / (model[0, 0] or 1)
-        model = model - centred * common
-        taken, self.absorbed = np.zeros(len(model), dtype=bool), np.zeros(len(common), dtype=bool)
-        members = np.ascontiguousarray(model.T != 0)
-        for column in np.argsort(members.sum(axis=1), kind="stable"):
-            if not (taken & members[column]).any():
-                self.absorbed[column], taken = True, taken | members[column]
-        self.blocks, self.others = model[:, self.absorbed], model[:, ~self.absorbed]
+        has_intercept = model[0, 0] != 0 and np.ptp(model[:, 0]) == 0
+        least = model.min(axis=0) * has_intercept
+        least[(least > 0) | (2 * (model == least).sum(axis=0) < len(model))] = least[0] = 0
+        self.shift = least / (model[0, 0] or 1)
+        cells = np.divmod(np.flatnonzero(model != least), len(least))
+        sparse = csc_array((model[cells] - least[cells[1]], cells), model.shape)
+        # The model in the form that is quickest to multiply by.
+        self.model = model if least.any() else sparse
+        taken, self.absorbed = np.zeros(len(model), dtype=bool), np.zeros(len(least), dtype=bool)
+        for column in np.argsort(np.diff(sparse.indptr), kind="stable"):
+            members = sparse.indices[sparse.indptr[column] : sparse.indptr[column + 1]]
+            if not taken[members].any():
+                self.absorbed[column] = taken[members] = True
+        self.blocks, self.others = sparse[:, self.absorbed], sparse[:, ~self.absorbed].toarray()
 
     @classmethod
     def of(cls, model: FloatArray, ridge: FloatArray | None) -> "_Blocks | None":
@@ -139,7 +143,7 @@ class _Blocks:
         if model.shape[1] < _FEWEST_ABSORBED or (ridge is not None and ridge[:, 0].any()):
             return None
         found = cls(model)
-        return found if found.absorbed.sum() >= _FEWEST_ABSORBED else None
+        return found if _FEWEST_ABSORBED <= found.absorbed.sum() < model.shape[1] else None
 
     def inverses(self, precision: FloatArray, penalty: FloatArray) -> tuple[Any, Any, FloatArray]:
         """A generalised inverse of each X'WX, its null space, and the dimension of that."""
@@ -149,9 +153,9 @@ class _Blocks:
         diagonal, empty = np.zeros((2, *shape))
         diagonal[:, absorbed] = 1 / np.where(sizes > 0, sizes, np.inf)
         empty[:, absorbed] = sizes == 0
-        weighted = precision[:, None] * self.others.T
-        means = np.tensordot(weighted, self.blocks, 1) * diagonal[:, None, absorbed]
-        within = self.others.T - np.tensordot(means, self.blocks.T, 1)
+        sums = np.stack([precision * other @ self.blocks for other in self.others.T], axis=1)
+        means = sums * diagonal[:, None, absorbed]
+        within = self.others.T - np.stack([m @ self.blocks.T for m in means.swapaxes(0, 1)], axis=1)
         # The coefficients that make each of the other columns, less its mean in every block.
         axes = np.empty((*means.shape[:2], len(absorbed)))
         axes[..., absorbed], axes[..., ~absorbed] = -means, np.eye(means.shape[1])

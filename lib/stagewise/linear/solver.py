@@ -176,6 +176,7 @@ def solve(
         rank = terms - round(np.trace(open_to_all))
         common, to_coefficients = (projector @ projector.T)[None], (projector * np.sqrt(shared)).T
         step = max(1, CELLS_AT_ONCE // max(samples, terms**2))
+    quick = blocks.model if blocks else model
     for start in range(0, len(values), step):
         rows = slice(start, start + step)
         block = values[rows]
@@ -193,7 +194,7 @@ def solve(
             missing = np.isnan(block)
             precision = np.where(missing, 0.0, shared if own is None else own)
             block = np.where(precision > 0, block, 0.0)
-            moments, df = (precision * block) @ model, (precision > 0).sum(axis=1) - float(terms)
+            moments, df = (precision * block) @ quick, (precision > 0).sum(axis=1) - float(terms)
             penalty = np.empty(0) if ridge is None or is_shared else ridge[rows] / lengths**2
             if blocks:
                 precision = precision[:1] if is_shared else precision
@@ -207,7 +208,7 @@ def solve(
                 scaled = np.einsum("ijk,ik->ij", inverse, moments)
                 lost = 0 if unknown is None else np.trace(unknown, axis1=1, axis2=2).round()
             df += lost
-        residuals = scaled @ model.T
+        residuals = scaled @ quick.T
         np.subtract(block, residuals, out=residuals)
         if weights is not None or not complete:
             root = precision if weights is None else np.sqrt(precision)
