@@ -1,6 +1,6 @@
 import pytest
 
-from stagewise.figures.style import panels, plain_ticks
+from stagewise.figures.style import _in_legend, message, panels, plain_ticks, save_figure
 
 
 @pytest.mark.parametrize("limits", [(1.1, 1.9), (1.1, 4.5), (0.02, 0.9), (1e-7, 1e-2), (3, 1e9)])
@@ -15,3 +15,19 @@ def test_a_log_axis_is_labelled_with_the_numbers_at_its_ticks(limits):
     shown = [float(label.get_text().replace("−", "-")) for label in labels]
     assert shown == pytest.approx(at)
     assert 2 <= sum(limits[0] <= tick <= limits[1] for tick in at) <= 7
+
+
+@pytest.mark.parametrize("name", ["$5_$10", r"$\frac{$ and $", "a $x^$ b"])
+def test_dollar_signs_in_a_name_are_not_mathematics(name, tmp_path):
+    text = f"{name} vs a baseline whose name is too long for one line of so small a figure"
+    figure, (axes,) = panels([text])
+    assert axes.get_title().split() == text.split()
+    assert "\n" in axes.get_title()
+    for each in (figure, message(text)):
+        save_figure(each, [tmp_path / "figure.png"])
+
+
+def test_a_name_that_starts_with_an_underscore_is_in_the_legend():
+    _, (axes,) = panels([""])
+    axes.plot([1], label=_in_legend("_control"))
+    assert [text.get_text().strip() for text in axes.legend().get_texts()] == ["_control"]

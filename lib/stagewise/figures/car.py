@@ -5,7 +5,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from stagewise.arrays import FloatArray
-from stagewise.figures.style import GUIDE, PALETTE, UP, panels, plain_ticks, points_by_call
+from stagewise.figures.style import (
+    GUIDE,
+    PALETTE,
+    UP,
+    _in_legend,
+    panels,
+    plain_ticks,
+    points_by_call,
+)
 from stagewise.figures.view import MethodView
 
 _LABELS = (
@@ -46,7 +54,7 @@ def posterior_densities(view: MethodView) -> Figure:
         for title, each in zip(view.titles, draws, strict=True):
             values = each[..., parameter].ravel()
             at, height = _density(np.log(values) if logged else values)
-            axes.plot(np.exp(at) if logged else at, height, label=title)
+            axes.plot(np.exp(at) if logged else at, height, label=_in_legend(title))
         axes.set(xlabel=_LABELS[parameter], xscale="log" if logged else "linear", ylim=(0, 1.05))
         plain_ticks(axes.xaxis)
     figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)

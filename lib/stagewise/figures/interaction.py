@@ -7,7 +7,14 @@ from matplotlib.ticker import MaxNLocator
 
 from stagewise.arrays import FloatArray, IntArray
 from stagewise.figures.ranking import rows_of
-from stagewise.figures.style import PALETTE, category_style, label_ticks, panels, shortened
+from stagewise.figures.style import (
+    PALETTE,
+    _in_legend,
+    category_style,
+    label_ticks,
+    panels,
+    shortened,
+)
 from stagewise.figures.view import MethodView
 
 _TOP_GENES = 9
@@ -48,7 +55,7 @@ def interaction_profiles(view: MethodView) -> Figure:
             label_ticks(axes, np.arange(len(names)) + 1, list(names), room=30)
     figure.legend(
         grid[0].get_legend_handles_labels()[0],
-        [shortened(level) for level in levels],
+        [_in_legend(shortened(level)) for level in levels],
         title=study.design.column,
         loc="outside right upper",
     )

@@ -2,6 +2,7 @@
 
 import importlib
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import LogFormatterMathtext, LogLocator, MaxNLocator, NullFormatter
 
 from stagewise.arrays import FloatArray, IntArray
@@ -23,6 +25,8 @@ PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#0
 UP, DOWN, UNCALLED = "#D55E00", "#0072B2", "#A6A6A6"
 GUIDE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.9}
 """How a reference line is drawn."""
+
+_LETTERS_PER_INCH = 11
 
 # Journals ask for 300 dots an inch in the parts of a PDF that are not vectors.
 _SAVING: dict[str, dict[str, Any]] = {
@@ -59,7 +63,7 @@ def panels(
     figure = Figure(figsize=(max(3.1 * columns, 5.0), 2.6 * rows + 0.7), layout="constrained")
     grid = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
     for axes, title in zip(grid, titles, strict=False):
-        axes.set_title(title, wrap=True)
+        _wrap(axes.set_title(title), figure.get_figwidth() / columns)
     for index in range(len(titles), len(grid)):
         grid[index].remove()
         grid[index - columns].tick_params(labelbottom=True)
@@ -90,8 +94,23 @@ def points_by_call(
 def message(text: str) -> Figure:
     """A figure that says why there is nothing to draw."""
     figure = Figure(figsize=(5.0, 1.0))
-    figure.text(0.5, 0.5, text, ha="center", va="center", wrap=True)
+    _wrap(figure.text(0.5, 0.5, text, ha="center", va="center"), figure.get_figwidth())
     return figure
+
+
+def _wrap(text: Text, inches: float) -> None:
+    """Break long lines. Matplotlib measures any with two dollar signs as mathematics, and fails."""
+    if text.get_text().count("$") < 2:
+        text.set_wrap(True)
+    else:
+        lines = text.get_text().split("\n")
+        letters = int(_LETTERS_PER_INCH * inches)
+        text.set_text("\n".join(textwrap.fill(line, letters) for line in lines))
+
+
+def _in_legend(name: str) -> str:
+    """A user's name as a label. Matplotlib leaves out those that start with an underscore."""
+    return f" {name}" if name.startswith("_") else name
 
 
 def draw(info: FigureInfo, *arguments: Any) -> Figure:

@@ -8,6 +8,7 @@ from stagewise.figures.style import (
     GUIDE,
     PALETTE,
     UNCALLED,
+    _in_legend,
     message,
     panels,
     points,
@@ -83,7 +84,7 @@ def standard_errors(view: MethodView) -> Figure:
             axes.plot(
                 np.percentile(np.sqrt(shares[contrast] @ drawn), BENCHMARK_PERCENTILES),
                 np.nanpercentile(errors[:, contrast], BENCHMARK_PERCENTILES),
-                label=title,
+                label=_in_legend(title),
             )
     middle = float(np.nanmedian(errors))
     axes.axline((middle, middle), slope=1, **GUIDE)
