@@ -1,8 +1,12 @@
 """The pieces from which rules are declared: paths, rerun triggers and resources."""
 
+import hashlib
+import json
 import math
 import platform
+import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
@@ -10,10 +14,17 @@ from pathlib import Path
 from typing import Any
 
 import stagewise
+from stagewise.files.atomic import write_text
+from stagewise.messages import InputError
 
 INTERMEDIATE = "intermediate"
 LOGS = "logs"
 PARTS = "parts"
+
+# In Snakemake's working directory, which the jobs of a cluster share.
+_CHECKSUMS = Path(".snakemake", "stagewise", "checksums.json")
+# Some file systems keep whole seconds, so a second edit within this time may leave no trace.
+_SETTLED_NS = 2 * 10**9
 
 
 @dataclass(frozen=True)
@@ -78,9 +89,42 @@ def user_files(*paths: str | None) -> list[str]:
     return [path for path in paths if path and not {"{", "}"} & set(path)]
 
 
-def fingerprints(*paths: str | None) -> list[tuple[int, int]]:
-    """Sizes and times, which show a file replaced by an older one; Snakemake alone would not."""
-    return [(s.st_size, s.st_mtime_ns) for s in (Path(path).stat() for path in paths if path)]
+def checksum(path: Path) -> str:
+    """The SHA-256 of a file."""
+    with path.open("rb") as handle:
+        return hashlib.file_digest(handle, "sha256").hexdigest()
+
+
+def fingerprints(*paths: str | None) -> list[str]:
+    """The checksums of the user's files. Snakemake alone would miss an edit that keeps the time.
+
+    A file is read again only if its size, inode, time or time of last change (ctime) is new. The
+    system sets the last at every write, and no program can set it back.
+    """
+    known, found, learnt = _known_checksums(_CHECKSUMS.absolute()), [], False
+    for path in filter(None, paths):
+        try:
+            now, status = time.time_ns(), Path(path).stat()
+            stamp = [status.st_size, status.st_ino, status.st_mtime_ns, status.st_ctime_ns]
+            *earlier, digest = known.get(path, [""])
+            if earlier != stamp:
+                digest = checksum(Path(path))
+                if now - status.st_ctime_ns > _SETTLED_NS:
+                    known[path], learnt = [*stamp, digest], True
+        except OSError as error:
+            raise InputError(f"{path}: cannot read it: {error.strerror}.") from error
+        found.append(digest)
+    if learnt:
+        with suppress(OSError):
+            write_text(json.dumps(known), _CHECKSUMS)
+    return found
+
+
+@cache
+def _known_checksums(record: Path) -> dict[str, list[Any]]:
+    with suppress(OSError, ValueError):
+        return dict(json.loads(record.read_bytes()))
+    return {}
 
 
 def memory(per_input_mb: float, base: int = 500) -> Callable[..., int]:

@@ -3,12 +3,11 @@
 import platform
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from stagewise.files.names import hypothesis_files
 from stagewise.messages import Note
-from stagewise.pipeline.folder import checksum
+from stagewise.pipeline.declare import fingerprints
 from stagewise.study import Design
 from stagewise.threshold.decide import Decision
 
@@ -54,7 +53,8 @@ def run_record(
 
 def input_records(files: Mapping[str, str]) -> dict[str, dict[str, str]]:
     """The path and the checksum of each of the user's files."""
-    return {key: {"path": p, "sha256": checksum(Path(p))} for key, p in files.items()}
+    found = zip(files.items(), fingerprints(*files.values()), strict=True)
+    return {key: {"path": path, "sha256": digest} for (key, path), digest in found}
 
 
 def _counts(decision: Decision, is_test: bool) -> dict[str, Any]:
