@@ -38,6 +38,11 @@ class _SourceCache(FunctionCache):
         index = self._cache_file
         index._source_stamp = (index._source_stamp, _source_digest(function.__module__))
 
+    def save_overload(self, sig: Any, data: Any) -> None:
+        # A cache without room costs the next process some time, and need not stop this one.
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
 
 @cache
 def _source_digest(module: str) -> str:

@@ -5,9 +5,11 @@ import sys
 from pathlib import Path
 
 from stagewise.cli.scheduler import ENDED, REFUSED
+from stagewise.files.atomic import _no_room_message
 from stagewise.messages import InputError
 from stagewise.pipeline.declare import LOGS, PARTS
 from stagewise.pipeline.job import INPUT_ERROR
+from stagewise.pipeline.lock import _full_disk
 
 _FAILED_JOB = re.compile(r"Error in rule (\w+):.*?log: ([^\n,]+?\.log)", re.DOTALL)
 _SIGNAL = re.compile(r"died with <Signals\.(\w+)|exit status (137)")
@@ -32,6 +34,8 @@ def _explain(log: Path, out: Path) -> str:
     text = _read(log)
     if _INTERRUPTED in text:
         raise KeyboardInterrupt
+    if INPUT_ERROR not in text and (reason := _full_disk(out)):
+        return _no_room_message(out, reason)
     reports = list(_SCHEDULER.finditer(text))
     if reports and reports[-1][1] == REFUSED:
         # A submit command of the user's writes its complaint straight to the log, just above.

@@ -18,7 +18,7 @@ from stagewise.cli.progress import LOGGER, logging_to
 from stagewise.cli.scheduler import match_cancel_command, scheduler_messages_logged
 from stagewise.cli.startup import hiding, postponing
 from stagewise.config.schema import Config
-from stagewise.files.atomic import write_text
+from stagewise.files.atomic import _write_error, write_text
 from stagewise.locations import WORKFLOW
 from stagewise.messages import InputError
 from stagewise.pipeline.lock import STATE, lock_folder
@@ -27,20 +27,39 @@ from stagewise.pipeline.warm import likely_modules, scripts_run_by, warm_worker
 # With any of these, Snakemake answers a question and its own output is what the user wants.
 _QUESTIONS = (
     "dryrun dag rulegraph filegraph d3dag summary detailed_summary list_rules list_target_rules "
-    "list_changes list_input_changes list_params_changes lint report unlock"
+    "list_changes list_input_changes list_params_changes lint report reporter unlock "
+    "list_untracked list_conda_envs print_compilation containerize"
 )
 # With any of these it may stop short of the record that the summary reads.
 _PARTS = (
     "targets until omit_from batch allowed_rules touch immediate_submit cleanup_metadata "
-    "delete_all_output delete_temp_output conda_create_envs_only list_conda_envs"
+    "delete_all_output delete_temp_output conda_create_envs_only conda_cleanup_envs "
+    "cleanup_shadow container_cleanup_images archive generate_unit_tests target_jobs"
 )
 
 
 def launch(config: Config, arguments: argparse.Namespace, summary: Callable[[], list[str]]) -> int:
     """Run the workflow in `arguments.out`, then print the summary or the cause of the failure."""
+    _keep_caches_writable(arguments.out.absolute() / STATE / "cache")
     # The worker loads its libraries on another core while this process loads Snakemake.
     with warm_worker(likely_modules(config)) as worker, scripts_run_by(worker):
         return _launch(config, arguments, summary)
+
+
+def _keep_caches_writable(spare: Path) -> None:
+    """Where the home folder takes no files, give the libraries a folder that all jobs share.
+
+    Snakemake would stop, and every job would list the fonts and compile its functions anew.
+    """
+    home, given = Path(os.path.expanduser("~")), os.environ.get  # noqa: PTH111 (never raises)
+    settings = Path(given("XDG_CONFIG_HOME") or home / ".config")
+    usual = {
+        "XDG_CACHE_HOME": Path(given("XDG_CACHE_HOME") or home / ".cache", "snakemake"),
+        "MPLCONFIGDIR": Path(given("MPLCONFIGDIR") or settings / "matplotlib"),
+    }
+    for name, folder in usual.items():
+        if folder.parts[:1] == ("~",) or _write_error(folder):
+            os.environ[name] = str(spare)
 
 
 def _launch(config: Config, arguments: argparse.Namespace, summary: Callable[[], list[str]]) -> int:
@@ -63,10 +82,17 @@ def _launch(config: Config, arguments: argparse.Namespace, summary: Callable[[],
         if vars(limit) == vars(limit.parse_choice(parser.get_default("max_jobs_per_timespan"))):
             given.max_jobs_per_timespan = None
     given.configfile = [config_file, *(given.configfile or [])]
+    page = (out / "report.html").resolve()
+    is_ours = page.exists() or (config["report"]["enabled"] and not config["simulate"]["study"])
+    if given.report and is_ours and (out / given.report).resolve() == page:
+        raise InputError(
+            "after --: --report would replace the analysis's own report.html. Name another file, "
+            "as in --report snakemake-report.html."
+        )
 
     lock_folder(out)
     write_text(json.dumps(config, indent=1), config_file)
-    if any(getattr(given, name, None) for name in _QUESTIONS.split()):
+    if given.executor == "dryrun" or _has_any(given, _QUESTIONS):
         return _snakemake(parser, given)
     match_cancel_command(given)
     given.logger = [*given.logger, LOGGER]
@@ -78,9 +104,13 @@ def _launch(config: Config, arguments: argparse.Namespace, summary: Callable[[],
     if status != 0:
         print(explain_failure(log, out), file=sys.stderr)
         return 1
-    partial = any(getattr(given, name, None) for name in _PARTS.split())
+    partial = given.executor == "touch" or _has_any(given, _PARTS)
     print("\n".join([f"The steps that you asked for are done in {out}."] if partial else summary()))
     return 0
+
+
+def _has_any(given: argparse.Namespace, names: str) -> bool:
+    return any(getattr(given, name, None) for name in names.split())
 
 
 def _snakemake(parser: argparse.ArgumentParser, given: argparse.Namespace) -> int:

@@ -4,10 +4,12 @@ import argparse
 import importlib
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NoReturn
 
 import stagewise
 from stagewise.cli.startup import collect_garbage_rarely
+from stagewise.files.atomic import _lack_of_room, _no_room_message
 from stagewise.messages import InputError
 
 _COMMANDS = {
@@ -47,6 +49,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         for problem in error.problems:
             print(f"Error: {problem}", file=sys.stderr)
         return 2
+    except OSError as error:
+        if not (reason := _lack_of_room(error)):
+            raise
+        place = getattr(arguments, "out", None) or error.filename or Path.cwd()
+        print(_no_room_message(place, reason), file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         print("Interrupted. The same command resumes the run.", file=sys.stderr)
         return 130

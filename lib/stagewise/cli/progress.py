@@ -65,8 +65,14 @@ def logging_to(log: Path) -> Iterator[None]:
         try:
             yield
         finally:
-            sys.stdout.flush()
-            sys.stderr.flush()
+            for stream in (sys.stdout, sys.stderr):
+                try:
+                    stream.flush()
+                except OSError:
+                    # What a full disk would not take must not spill into the terminal later.
+                    with Path(os.devnull).open("wb") as nowhere:
+                        os.dup2(nowhere.fileno(), stream.fileno())
+                    stream.flush()
             print(_wipe(terminal), end="", file=terminal, flush=True)
             for descriptor, copy in saved.items():
                 os.dup2(copy, descriptor)

@@ -2,7 +2,7 @@
 
 A manifest lists the files that stagewise wrote. When a run starts, the results that it outdates
 move out of sight. They are deleted when it succeeds, and put back if it fails before it has
-written a result of its own.
+written a result of its own, or for want of room.
 """
 
 import hashlib
@@ -18,13 +18,8 @@ from typing import Any
 from stagewise.files.atomic import PARTIAL_PREFIX, write_text
 from stagewise.messages import InputError, Note, quoted
 from stagewise.pipeline.declare import INTERMEDIATE, LOGS
-from stagewise.pipeline.lock import STATE, lock_folder
-
-
-def checksum(path: Path) -> str:
-    """The SHA-256 of a file."""
-    with path.open("rb") as handle:
-        return hashlib.file_digest(handle, "sha256").hexdigest()
+from stagewise.pipeline.declare import checksum as checksum
+from stagewise.pipeline.lock import STATE, _full_disk, lock_folder
 
 
 class ResultFolder:
@@ -37,6 +32,8 @@ class ResultFolder:
         self.out = Path(out).absolute()
         place = hashlib.sha256(out.encode()).hexdigest()[:8]
         self.history = Path(".snakemake", "stagewise", f"{scope}-{place}")
+        # The run may end after Snakemake has left its working directory.
+        self._history = self.history.absolute()
         self._manifest = self.out / STATE / f"{scope}.files.json"
         self._aside = self.out / STATE / f"{scope}.outdated"
         self._settings = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
@@ -73,6 +70,8 @@ class ResultFolder:
         jobs = list(dag.jobs if jobs is None else jobs)
         due = [job for job in jobs if dag.needrun(job)]
         outputs = self._names(path for job in due for path in job.output)
+        if not outputs:
+            return
         logs = self._names(path for job in due for path in job.log)
         manifest = self._read()
         owned, self._earlier_settings = manifest["files"], manifest.get("settings", self._settings)
@@ -85,7 +84,8 @@ class ResultFolder:
         outdated = set(outputs)
         # Only the rule `all` has no output. A run of less than that spares the other results,
         # unless they come from other settings.
-        whole = any(not job.output for job in jobs)
+        narrowed = dag.batch or dag.workflow.dag_settings.allowed_rules
+        whole = not narrowed and any(not job.output for job in jobs)
         if whole or self._earlier_settings != self._settings:
             planned = self._names(path for job in jobs for path in job.output)
             outdated |= {name for name in owned if _is_result(name)} - planned
@@ -99,22 +99,32 @@ class ResultFolder:
 
     def end(self, succeeded: bool) -> None:
         """Record what was written, and drop or restore what was set aside."""
-        if not self._pending and not self._moved:
+        pending, moved, self._pending, self._moved = self._pending, self._moved, set(), set()
+        if not pending and not moved:
             return
-        wrote = any((self.out / name).exists() for name in self._pending if _is_result(name))
-        if not succeeded and not wrote:
+        wrote = any((self.out / name).exists() for name in pending if _is_result(name))
+        if not succeeded and _full_disk(self.out) and moved and wrote:
+            # The same command would fail again, so the earlier results are worth more than a part
+            # of the new ones. Snakemake's records then describe files that are gone.
+            self._history.unlink(missing_ok=True)
+            for name in pending:
+                (self.out / name).unlink(missing_ok=True)
+            wrote = False
+        if succeeded:
+            shutil.rmtree(self._aside, ignore_errors=True)
+        elif not wrote:
             self._settings = self._earlier_settings
-            for name in self._moved:
+            for name in moved:
                 # Snakemake clears away the folders that a failed run left empty.
                 (self.out / name).parent.mkdir(parents=True, exist_ok=True)
                 (self._aside / name).replace(self.out / name)
-        shutil.rmtree(self._aside, ignore_errors=True)
-        owned = self._read()["files"]
+        manifest = self._read()
+        owned = manifest["files"]
         present = {name: digest for name, digest in owned.items() if (self.out / name).is_file()}
         for name, digest in present.items():
             if digest is None and _is_result(name):
                 present[name] = checksum(self.out / name)
-        self._write(present)
+        self._write(present, manifest["history"])
         for name in owned.keys() - present.keys():
             for folder in Path(name).parents[:-1]:
                 with suppress(OSError):
@@ -158,9 +168,9 @@ class ResultFolder:
         }
         return manifest
 
-    def _write(self, files: dict[str, str | None]) -> None:
+    def _write(self, files: dict[str, str | None], history: str | None = None) -> None:
         manifest = {
-            "history": self.history.read_text(),
+            "history": history or self._history.read_text(),
             "settings": self._settings,
             "files": dict(sorted(files.items())),
         }

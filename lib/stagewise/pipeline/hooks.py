@@ -5,14 +5,20 @@ module, and a profile can turn them off. Nor has it an interface by which some r
 changed params while the others do not. So two methods of the running workflow are extended here.
 """
 
+import atexit
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from stagewise.files.atomic import _no_room_message
+from stagewise.messages import InputError
 from stagewise.pipeline.declare import Layout
 from stagewise.pipeline.folder import ResultFolder
 from stagewise.pipeline.job import stopping_on_bad_input
+from stagewise.pipeline.lock import _full_disk, _release, _tokens, lock_folder
 
 # Snakemake's record of when a job ended may be this much coarser than the file's own time.
 _CLOCK_SECONDS = 2
@@ -66,13 +72,7 @@ def _rerun_changed(workflow: Any, jobs: list[Any]) -> None:
     checked = set(workflow.rerun_triggers) >= set(RerunTrigger.all())
 
     def changed(job: Any) -> bool:
-        if not records.has_metadata(job):
-            return True
-        return not checked and bool(
-            records.params_changed(job)
-            or any(records.input_changed(job))
-            or any(records.software_stack_changed(job))
-        )
+        return not records.has_metadata(job) if checked else _differs(records, job)
 
     stale = [path for job in jobs if not dag.needrun(job) and changed(job) for path in job.output]
     if stale:
@@ -80,9 +80,44 @@ def _rerun_changed(workflow: Any, jobs: list[Any]) -> None:
         workflow.async_run(dag.update_needrun())
 
 
+def _differs(records: Any, job: Any) -> bool:
+    """Whether the job's files are not known to come from its present settings."""
+    return bool(
+        not records.has_metadata(job)
+        or records.params_changed(job)
+        or any(records.input_changed(job))
+        or any(records.software_stack_changed(job))
+    )
+
+
+def _allow_touch(workflow: Any, folder: ResultFolder, jobs: list[Any]) -> None:
+    """Refuse `--touch` unless only the times of files are wrong, as after copying them.
+
+    It records the present settings as those that made each file, so no later run could tell.
+    """
+    records, due = workflow.persistence, list(filter(workflow.dag.needrun, jobs))
+
+    def made_at(paths: Any) -> list[float]:
+        return [record.endtime or 0 for record in map(records.metadata, paths) if record]
+
+    def is_current(job: Any) -> bool:
+        if _differs(records, job) or not all(Path(path).exists() for path in job.output):
+            return False
+        # A run of only some steps leaves the later ones with the settings that they always had.
+        return max(made_at(job.input), default=0) <= min(made_at(job.output), default=float("inf"))
+
+    any_made = any(Path(path).exists() for job in jobs for path in job.output)
+    if any_made and not all(map(is_current, due)):
+        raise InputError(
+            f"{folder.out}: --touch would mark results as current that are not: a setting or the "
+            "contents of an input changed, or a run was left unfinished. Run without --touch."
+        )
+
+
 def _guard(workflow: Any, folder: ResultFolder, jobs: list[Any]) -> None:
     """Have the folder's `begin` and `end` called beside the workflow's own handlers."""
     settings, records = workflow.execution_settings, workflow.persistence
+    submits_and_leaves = workflow.remote_execution_settings.immediate_submit
 
     def made_by_snakemake(job: Any, path: str) -> bool:
         record = records.metadata(path)
@@ -91,6 +126,11 @@ def _guard(workflow: Any, folder: ResultFolder, jobs: list[Any]) -> None:
         return bool(Path(path).stat().st_mtime <= (record.endtime or 0) + _CLOCK_SECONDS)
 
     def begin(log: Any) -> None:
+        with stopping_on_bad_input():
+            lock_folder(folder.out)
+            if workflow.touch:
+                return _allow_touch(workflow, folder, jobs)
+        workflow.register_envvars(*_tokens())
         if not folder.has_manifest:
             # The first release, used as a module, kept no list of its files.
             made = [job for job in jobs if any(made_by_snakemake(job, p) for p in job.output)]
@@ -98,16 +138,32 @@ def _guard(workflow: Any, folder: ResultFolder, jobs: list[Any]) -> None:
                 [path for job in made for path in job.output if made_by_snakemake(job, path)]
                 + [path for job in made for path in job.log]
             )
+        # Snakemake calls no handler when it fails itself, as on a full disk.
+        atexit.register(end_quietly)
         with stopping_on_bad_input():
             folder.begin(workflow.dag, jobs)
+        if submits_and_leaves:
+            _release(folder.out)
         if not settings.keep_metadata:
             # Snakemake would leave the records of the files that these jobs replace.
             for job in filter(workflow.dag.needrun, jobs):
                 records.cleanup(job)
 
+    def end(succeeded: bool, log: Any = None) -> None:
+        atexit.unregister(end_quietly)
+        if not succeeded and (reason := _full_disk(folder.out)):
+            with suppress(OSError):
+                print(_no_room_message(folder.out, reason), file=sys.stderr)
+        if not submits_and_leaves:
+            folder.end(succeeded)
+
+    def end_quietly() -> None:
+        with suppress(OSError):
+            end(False)
+
     if settings.no_hooks:
         settings.no_hooks = False
         workflow._onstart = workflow._onsuccess = workflow._onerror = lambda log: None
     workflow._onstart = _both(begin, workflow._onstart)
-    workflow._onsuccess = _both(lambda log: folder.end(succeeded=True), workflow._onsuccess)
-    workflow._onerror = _both(lambda log: folder.end(succeeded=False), workflow._onerror)
+    workflow._onsuccess = _both(partial(end, True), workflow._onsuccess)
+    workflow._onerror = _both(partial(end, False), workflow._onerror)

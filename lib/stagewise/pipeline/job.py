@@ -4,11 +4,12 @@ import os
 import sys
 import traceback
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
 from stagewise.messages import InputError, Note
+from stagewise.pipeline.lock import STATE, _serving_run
 
 INPUT_ERROR = "Cannot go on with this input:"
 """The line in a log after which the problems are listed."""
@@ -20,7 +21,9 @@ def job() -> Iterator[Any]:
     snakemake = sys.modules["__main__"].snakemake
     log_path = Path(snakemake.log[0])
     log_path.parent.mkdir(parents=True, exist_ok=True)
-    with log_path.open("w", encoding="utf-8", buffering=1) as log:
+    out = next((folder for folder in log_path.parents if (folder / STATE).is_dir()), None)
+    serving = _serving_run(out) if out else nullcontext()
+    with serving, log_path.open("w", encoding="utf-8", buffering=1) as log:
         try:
             with redirect_stdout(log), redirect_stderr(log):
                 print(f"{snakemake.rule} (process {os.getpid()})")

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from stagewise.locations import WORKFLOW
+from stagewise.pipeline.lock import _tokens
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # glibc would hand each array of some megabytes back to the system, and fault in the next afresh.
@@ -110,7 +111,7 @@ def scripts_run_by(worker: Worker | None) -> Iterator[None]:
         status = None
         if worker and not any(getattr(script, name) for name in own_setting):
             temporary = script.resources.get("tmpdir")
-            status = worker.run(fname, {"TMPDIR": temporary} if temporary else {})
+            status = worker.run(fname, _tokens() | ({"TMPDIR": temporary} if temporary else {}))
         if status is None:
             usual(script, fname, edit)
         elif status:
