@@ -145,7 +145,7 @@ class _Blocks:
         found = cls(model)
         return found if _FEWEST_ABSORBED <= found.absorbed.sum() < model.shape[1] else None
 
-    def inverses(self, precision: FloatArray, penalty: FloatArray) -> tuple[Any, Any, FloatArray]:
+    def inverses(self, precision: FloatArray, penalty: FloatArray) -> tuple[Any, Any, Any]:
         """A generalised inverse of each X'WX, its null space, and the dimension of that."""
         absorbed, shape = self.absorbed, (len(precision), len(self.absorbed))
         penalty = penalty if penalty.size else np.zeros(shape)

@@ -23,8 +23,8 @@ PARTS = "parts"
 
 # In Snakemake's working directory, which the jobs of a cluster share.
 _CHECKSUMS = Path(".snakemake", "stagewise", "checksums.json")
-# Some file systems keep whole seconds, so a second edit within this time may leave no trace.
-_SETTLED_NS = 2 * 10**9
+# A second edit within this time may leave no trace; or within two seconds, where times are whole.
+_SETTLED_NS = 10**8
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,9 @@ def fingerprints(*paths: str | None) -> list[str]:
             *earlier, digest = known.get(path, [""])
             if earlier != stamp:
                 digest = checksum(Path(path))
-                if now - status.st_ctime_ns > _SETTLED_NS:
+                if now - status.st_ctime_ns > _SETTLED_NS * (
+                    1 if status.st_ctime_ns % 10**9 else 20
+                ):
                     known[path], learnt = [*stamp, digest], True
         except OSError as error:
             raise InputError(f"{path}: cannot read it: {error.strerror}.") from error

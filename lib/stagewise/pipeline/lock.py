@@ -109,8 +109,8 @@ def _end_if_replaced(out: Path) -> None:
 
 def _full_disk(out: Path) -> str | None:
     """After a failure: the system's words for it, if the run has lacked room to write."""
-    if reason := _read_jobs(out)[1]:
-        return reason
+    if noted := _read_jobs(out)[1]:
+        return noted
     reason = _lack_of_room(_write_error(out / STATE))
     _note_full_disk(out, reason)
     return reason
