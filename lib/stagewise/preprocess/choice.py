@@ -73,7 +73,7 @@ def choose_scale(study: Study, options: Mapping[str, Any]) -> tuple[Study, str]:
         notes = _unlogged_notes(study)
     if scale in ("counts", "intensity") and not transform_given and (scaled := _in_reads(study)):
         study, scale, notes = scaled, "counts", ()
-    _check_settings(scale, options)
+    _check_settings(study, scale, options)
     return study.noting(*notes), scale
 
 
@@ -146,7 +146,7 @@ def _in_reads(study: Study) -> Study | None:
     return replace(study, values=study.values / found.read).noting(Note(text))
 
 
-def _check_settings(scale: str, options: Mapping[str, Any]) -> None:
+def _check_settings(study: Study, scale: str, options: Mapping[str, Any]) -> None:
     transform, normalisation = options["transform"], options["normalisation"]
     needs = {
         f"transform is {transform}": "intensity" if transform != "auto" else scale,
@@ -156,7 +156,7 @@ def _check_settings(scale: str, options: Mapping[str, Any]) -> None:
     }
     problems = [
         f"config: preprocess.{setting}, which is for {_KINDS[needed]}, but the values are taken "
-        f"to be {_KINDS[scale]}. Leave it out, or set preprocess.scale to {needed}."
+        f"to be {_KINDS[scale]}. {_way_out(study, needed, options)}"
         for setting, needed in needs.items()
         if needed != scale and not (scale == "log" and setting == "transform is none")
     ]
@@ -167,3 +167,12 @@ def _check_settings(scale: str, options: Mapping[str, Any]) -> None:
         )
     if problems:
         raise InputError(*problems)
+
+
+def _way_out(study: Study, needed: str, options: Mapping[str, Any]) -> str:
+    """What to do about a setting that needs another scale, which is offered only if it can run."""
+    if options["normalisation"] == "tmm" and options["transform"] != "auto":
+        return "Leave it out: no scale takes both tmm and a transform."
+    if needed == "counts" and (study.values < 0).any():
+        return "Leave it out: some values are negative, which counts cannot be."
+    return f"Leave it out, or set preprocess.scale to {needed}."

@@ -76,7 +76,7 @@ def _find(study: Study, controls: Sequence[str]) -> tuple[BoolArray, list[str]]:
     if not problems and not rows.any():
         problems.append(
             "config: the filters removed every feature of preprocess.controls; for counts, see "
-            "preprocess.min_count."
+            "preprocess.min_count and preprocess.min_total."
         )
     if problems:
         raise InputError(*problems)

@@ -56,11 +56,13 @@ def check_normalisable(study: Study, options: Mapping[str, Any]) -> None:
     problems = clustering_problems(study, options, "mvr_normalisation")
     incomplete = np.isnan(study.values).any(axis=1)
     if incomplete.any():
+        way_out = "Too few are complete to go on with, so set mvr_normalisation.enabled to false."
+        if (~incomplete).sum() >= _FEWEST_FEATURES:
+            way_out = "Keep only complete features with --set preprocess.max_missing=0."
         problems.append(
             f"mvr_normalisation cannot use missing values, which {incomplete.sum():,} features "
-            f"have ({quoted(study.features.ids[incomplete], 3)}). Keep only complete features with "
-            "--set preprocess.max_missing=0. If they are zeros of raw intensities, "
-            "--set preprocess.transform=none keeps those as values."
+            f"have ({quoted(study.features.ids[incomplete], 3)}). {way_out} If the gaps are zeros "
+            "of raw intensities, --set preprocess.transform=none keeps those as values."
         )
     if problems:
         raise InputError(*problems)

@@ -1,5 +1,6 @@
 """What the search for clusters is asked to do: its settings, and the groups that it works on."""
 
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -68,10 +69,16 @@ def grouping_problems(design: Design, options: Mapping[str, Any]) -> list[str]:
     problems = range_problems("mvr_normalisation", options)
     names, groups = grouping(design, options)
     if single := [name for index, name in enumerate(names) if (groups == index).sum() < 2]:
+        rest = [name for name in names if name not in single]
+        levels = f"--levels {shlex.quote(','.join(rest))}"
+        if rest and design.levels.baseline in single:
+            levels += f" --baseline {shlex.quote(rest[0])}"
         problems.append(
             "mvr_normalisation needs at least 2 samples in each level, but there are fewer in "
-            f'{quoted(single)} of column "{design.column}". Leave such a level out with --levels, '
-            "or treat all samples as one group with --set mvr_normalisation.by_group=false."
+            f'{quoted(single)} of column "{design.column}". '
+            "Treat all samples as one group with --set mvr_normalisation.by_group=false."
+            + f" Or leave such a level out with {levels}."
+            * (len(rest) > 1)
         )
     return problems
 
