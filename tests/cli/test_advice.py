@@ -3,6 +3,7 @@
 A row gives the options that provoke some advice, a pattern of the message, and the options that
 follow it, with \\1 and so on from the pattern. `!--flag` takes a flag away. The pattern begins with
 plain words of the message's source, by which the last test knows that the message has a row.
+Advice that no options can provoke is in FOLLOWED_BY, with the test that follows it.
 """
 
 # The table reads best with a row on each line.
@@ -10,6 +11,7 @@ plain words of the message's source, by which the last test knows that the messa
 
 import argparse
 import ast
+import fcntl
 import re
 import shlex
 from pathlib import Path
@@ -19,10 +21,15 @@ import pytest
 
 import stagewise
 from stagewise.cli import check, run
+from stagewise.cli.failure import explain_failure
 from stagewise.cli.main import main
 from stagewise.config.schema import config_schema
+from stagewise.ingest import limits
 from stagewise.messages import InputError
+from stagewise.pipeline.job import INPUT_ERROR
+from stagewise.pipeline.lock import STATE, lock_folder
 from support import troubles
+from support.data import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -34,6 +41,12 @@ RESTART = f"{MICE} --samples restart.csv"
 INTERACTION = "--methods interaction --set interaction.second_factor"
 NORMALISED = "--set mvr_normalisation.enabled=true mvr_normalisation.max_clusters=3"
 SCORES = "!--samples --matrix scores.tsv --methods scott_berger --set input.content=z_scores"
+TAXA = "--matrix taxa.tsv --samples taxa.csv"
+WHOLE = "--matrix whole.tsv --samples whole.csv"
+TMM = "--set preprocess.normalisation=tmm"
+SAMPLED = "--methods car --set car.model=autoregressive car.edges=edges.tsv"
+CLUSTERS = r"The samples fall into clusters.* adjust for it: (.*?) \("
+FOLLOWING = r"more than their groups.* adjust for it: (.*?) \("
 METHODS = r"Choose a method that can: (.*)\."
 
 BEFORE_THE_FIT = [
@@ -74,7 +87,9 @@ BEFORE_THE_FIT = [
     (SCORES, "so these may not be z-scores", "--levels s1"),
     (f"{SCORES} --covariates age", "holds z-scores", "!--covariates"),
     (f"{SCORES} --by sex", "A table of z-scores has no samples", "!--by"),
+    ("!--samples --matrix series_matrix.txt", "the table has samples that !Sample_geo", "--samples accessions.csv"),
     # Reads
+    (f"{FOLDER} together", "it holds several samples", "--samples s.csv --matrix together/b2.featureCounts.txt"),
     (f"{FOLDER} quant", "instead, set input.file_pattern", "--set input.file_pattern=abundance*"),
     (f"{FOLDER} quant", "To analyse genes, give a GTF", "--tx2gene map.tsv"),
     (f"{FOLDER} quant --tx2gene other_map.tsv", "it gives no gene", "--tx2gene map.tsv"),
@@ -98,6 +113,7 @@ BEFORE_THE_FIT = [
     (f"{CELLS} layer.h5ad --pseudobulk sample", r"name their layer with (.*)NAME", r"\1umis_kept"),
     (f"{CELLS} layer.h5ad --pseudobulk sample --set input.layer=x", 'of which input.layer .*"(.*)"', r"--set input.layer=\1"),
     (f"{CELLS} counts.h5ad --pseudobulk sample", "Choose one with input.layer", "--set input.layer=counts"),
+    ("--samples blank.csv --by tissue", "but --by needs 1 to", "--by sex"),
     ("--by group", "is both --by and --group", "--by sex"),
     ("--samples unlabelled.csv --by sex", "is a value, list it", "--set design.subset.sex=f,NA"),
     ("--samples empty_cell.csv --by site", r"To leave it out, give (.*)\.", r"\1"),
@@ -171,7 +187,10 @@ BEFORE_THE_FIT = [
     (f"{NORMALISED} --methods sam", "cannot follow mvr_normalisation", "--methods zcut,moderated_t"),
     (f"{NORMALISED} --methods sam", "cannot follow mvr_normalisation", "--set mvr_normalisation.enabled=false"),
     (f"{SCORES} {NORMALISED}", "mvr_normalisation needs the samples", "--set mvr_normalisation.enabled=false"),
-    (f"{NORMALISED} --samples single.csv", r"or treat all samples as one group with (.*)\.", r"\1"),
+    (f"{NORMALISED} --samples single_of_two.csv", r"Treat all samples as one group with (\S+ \S+)\.", r"\1"),
+    (f"{NORMALISED} --samples single.csv", r"Or leave such a level out with (.*)\.", r"\1"),
+    (f"{NORMALISED} --samples single_baseline.csv --baseline A", r"Or leave such a level out with (.*)\.", r"\1"),
+    (f"{SAMPLED} car.d=0", "Set car.d above 0", "--set car.d=0.5"),
     ("--methods car --gene-sets id_sets.gmt --set car.neighbourhoods=lattice --features bad_lattice.tsv", "or list the neighbours in car.edges", "--set car.edges=edges.tsv car.neighbourhoods=edges"),
     ("--methods joint --samples many.csv --matrix many.tsv", "Choose some with --levels", "--levels L0,L1"),
     # Preprocessing
@@ -184,14 +203,47 @@ BEFORE_THE_FIT = [
     ("--matrix floored.tsv", r"preprocess.min_mean to ([\d.]+)", r"--set preprocess.min_mean=\1"),
     ("--matrix offset.tsv", r"for example to (\w+)", r"--set preprocess.normalisation=\1"),
     ("--matrix raw.tsv", "If that is wrong, set preprocess.scale", "--set preprocess.scale=log"),
-    ("--matrix raw.tsv --set preprocess.scale=log", "Set preprocess.scale to auto", "--set preprocess.scale=auto"),
-    ("--matrix raw.tsv --set preprocess.scale=log", "Set preprocess.scale to auto", "--set preprocess.transform=none"),
+    ("--matrix raw.tsv --set preprocess.scale=log", r"may be wrong. Set preprocess.scale to (\w+),", r"--set preprocess.scale=\1"),
+    ("--matrix raw.tsv --set preprocess.scale=log", r"or preprocess.transform to (\w+)", r"--set preprocess.transform=\1"),
+    (f"{WHOLE} --set preprocess.scale=log", r"may be wrong. Set preprocess.scale to (\w+) or", r"--set preprocess.scale=\1"),
+    (f"{WHOLE} --set preprocess.scale=log", r"may be wrong. Set preprocess.scale to \w+ or (\w+)", r"--set preprocess.scale=\1"),
+    (WHOLE, r"The values could be counts or.* as in (.*)\.", r"\1"),
+    (WHOLE, r"The values could be counts or.* or to (\w+)", r"--set preprocess.scale=\1"),
+    ("--matrix near_stand_in.tsv", r"Set preprocess.missing_value to (\S+)", r"--set preprocess.missing_value=\1"),
+    ("--matrix near_stand_in.tsv", r"Set preprocess.missing_value to .* else to (\w+)", r"--set preprocess.missing_value=\1"),
+    ("--matrix stand_in.tsv", r"If they were measured, set (\S+) to (none)", r"--set \1=\2"),
+    ("--matrix log_zeros.tsv", r"If they were measured, set (\S+) to (false)", r"--set \1=\2"),
+    (TAXA, "To choose another, or all, set preprocess.rank", "--set preprocess.rank=genus"),
+    (TAXA, "To choose another, or all, set preprocess.rank", "--set preprocess.rank=all"),
+    (f"{TAXA} --set preprocess.rank=strain", r"config: preprocess.rank is .* only the ranks .* Set it to (\w+)", r"--set preprocess.rank=\1"),
+    ("--set preprocess.rank=genus", r"config: preprocess.rank is .* no nested ranks. Set it to (\w+)", r"--set preprocess.rank=\1"),
+    ("--matrix absent.tsv --set preprocess.controls=g1", "no feature of preprocess.controls has", "--set preprocess.controls=g1,g20,g21"),
+    ("--matrix absent.tsv --set preprocess.controls=g1", "no feature of preprocess.controls has", "--samples single_baseline.csv --levels B,C"),
+    ("--matrix faint_control.tsv --set preprocess.controls=g1", "the filters removed every feature", "--set preprocess.min_count=1 preprocess.min_total=5"),
+    (f"--matrix negative.tsv {TMM} preprocess.scale=counts", r"and preprocess.normalisation to (\w+)", r"--set preprocess.scale=intensity preprocess.normalisation=\1"),
+    (f"--matrix negative.tsv {TMM} preprocess.scale=counts", r"and preprocess.normalisation to (\w+)", r"--set preprocess.scale=log preprocess.normalisation=\1"),
     ("--matrix raw_zero.tsv", "To treat them as missing, set", "--set preprocess.zero_is_missing=true"),
     ("--matrix raw_zeros.tsv --set preprocess.transform=log2", "They have no logarithm", "--set preprocess.transform=glog"),
     ("--matrix negative.tsv --set preprocess.scale=counts", "a count cannot be negative", "--set preprocess.scale=intensity"),
     ("--matrix raw.tsv --set preprocess.scale=fraction", "a fraction lies between", "--set preprocess.scale=intensity"),
     ("--matrix raw.tsv --set preprocess.scale=intensity preprocess.normalisation=tmm", r"Leave it out, or set preprocess.scale to (\w+)", r"--set preprocess.scale=\1"),
+    (f"--matrix raw.tsv {TMM} preprocess.scale=intensity", "but the values are taken to be .* Leave it out", "--set preprocess.normalisation=auto"),
     ("--matrix raw.tsv --set preprocess.normalisation=glog preprocess.transform=log2", "which transforms the values itself", "--set preprocess.transform=auto"),
+]  # fmt: skip
+
+# Warnings that must also be gone once their advice is followed.
+CURED = [
+    ("--matrix empty_library.tsv", 'Nearly empty, beside a median .*?"(.*?)"', r"--set design.exclude_samples=\1"),
+    ("--matrix outlier.tsv", r"Setting preprocess.quality_weights to (\w+)", r"--set preprocess.quality_weights=\1"),
+    ("--matrix no_bulk.tsv", "If some features are known not to change", "--set preprocess.controls=g21,g23,g25"),
+    ("--matrix one_sided.tsv --samples one_sided.csv", "If some features are known not to change", "--set preprocess.controls=g1,g2,g3"),
+    ("--matrix batches.tsv --samples batches.csv", CLUSTERS, r"\1"),
+    ("--matrix batches.tsv --samples batches.csv --formula ~group*sex", CLUSTERS, r"\1"),
+    ("--matrix batches.tsv --samples numbered_batches.csv", CLUSTERS, r"\1"),
+    ("--matrix batches.tsv --samples numbered_batches.csv --covariates dice --set design.categorical=dice", CLUSTERS, r"\1"),
+    ("--matrix astray.tsv --samples astray.csv", FOLLOWING, r"\1"),
+    ("--matrix astray.tsv --samples astray.csv --formula ~group+sex", FOLLOWING, r"\1"),
+    ("--matrix astray.tsv --samples numbered_astray.csv", FOLLOWING, r"\1"),
 ]  # fmt: skip
 
 IN_ANALYZE = [
@@ -208,6 +260,19 @@ IN_ANALYZE = [
     ("--methods car --features places.tsv", "If there are several, name the column", "--set car.chromosome_column=where"),
     (f"{INTERACTION}=sex interaction.null_distribution=gene", r"For a list of genes, use (.*)\.", r"--set \1"),
     (f"{NORMALISED} --matrix gaps.tsv", r"Keep only complete features with (\S+ \S+)\.", r"\1"),
+    (f"{NORMALISED} --matrix few_complete.tsv", r"Too few are complete to go on with, so set (\S+) to (\w+)", r"--set \1=\2"),
+    (f"{NORMALISED} preprocess.transform=log2 preprocess.scale=auto --matrix raw_zeros.tsv", r"of raw intensities, (\S+ \S+) keeps", r"\1"),
+    ("--methods joint --matrix confounded.tsv", "set joint.factors to 0", "--set joint.factors=0"),
+    ("--methods joint --matrix responding.tsv", "set joint.max_confounding to 1", "--set joint.max_confounding=1"),
+    (f"{SAMPLED} car.sweeps=100 car.burn_in=100 car.chains=2 car.other_alphas=", "The chains of car disagree", "--set car.sweeps=150 car.burn_in=120"),
+]  # fmt: skip
+
+IN_ADJUST = [
+    ("--kind null_probability --adjustment storey", "--adjustment applies to p-values only", "!--adjustment"),
+    ("--out .", r"is not a plain file. Name one, such as (\S+)\.", r"--out \1"),
+    ("--out p.tsv", "is the input, which is never overwritten", "--out other.tsv"),
+    ("--out new.xlsx", r"the new table is text. End its name with (\S+)", r"--out new\1"),
+    ("--out new.xlsx", r"the new table is text. End its name with .* or (\S+)\.", r"--out new\1"),
 ]  # fmt: skip
 
 # What the report's pages and figures advise. It does not depend on the study.
@@ -216,7 +281,6 @@ IN_THE_REPORT = [
     ("test their difference with <code>--contrast", "--contrast c=C-B"),
     ("<code>--levels</code>. These are", "--levels A,B,C"),
     ("<code>--covariates</code>, unless", "--covariates sex"),
-    ("Setting preprocess.quality_weights to sample", "--set preprocess.quality_weights=sample"),
     ("set moderated_t.trend to true", "--methods moderated_t --set moderated_t.trend=true"),
 ]
 
@@ -234,16 +298,17 @@ NO_ADVICE = (
     *("the changed share is at its limit", "Removed … of … features"),
 )
 
-# Advice that neither `check` nor `analyze` gives, or only for a large or a rare input.
-UNTRIED = (
-    *("choose another --out", "A draft is in", "To go on without a value", "--out …"),
-    *("--adjustment applies", "Set shuffle.renormalise", "set shuffle.slow_methods"),
-    *("If it holds single cells", "but --by needs 1 to", "!Sample_geo_accession"),
-    *("it holds several samples", "set joint.factors to 0", "set joint.max_confounding"),
-    *("The chains of car disagree", "Set car.d above 0", "The values could be counts or"),
-    *("Set preprocess.missing_value to", "If they were measured", "No unchanged bulk of features"),
-    *("no feature of preprocess.controls", "the filters removed every feature"),
-)
+# Advice that no row can provoke, with the test that provokes and follows it.
+HERE = "cli/test_advice.py::"
+FOLLOWED_BY = {
+    "A draft is in": HERE + "test_a_draft_sheet_runs_once_it_is_filled_in",
+    "To go on without a value": HERE + "test_a_run_goes_on_without_the_part_that_failed",
+    "If it holds single cells": HERE + "test_cells_beyond_the_limit_of_samples_can_be_summed",
+    "Wait for it to end": HERE + "test_a_locked_folder_can_be_waited_for_or_avoided",
+    "will not overwrite them": "workflow/test_sites.py::test_as_a_module",
+    "set shuffle.slow_methods": "shuffle/test_plan.py::test_slow_methods_are_checked_on_request",
+    "Set shuffle.renormalise": "shuffle/test_plan.py::test_mvr_normalisation_is_redone_on_request_and_otherwise_a_caveat",
+}
 
 BLOCKS = "|".join(config_schema()["properties"])
 OPTION = re.compile(rf"(?<![\w-])--[a-z][a-z0-9-]+|(?<![\w./])(?:{BLOCKS})\.[a-z_…]+")
@@ -294,8 +359,9 @@ def analysed(words):
     return True, "\n".join(note.text for note in result.notes)
 
 
-def follow(attempt, given, pattern, then):
-    words = changed(changed([], USUAL), given)
+def follow(attempt, given, pattern, then, usual=USUAL):
+    """Provoke the advice and follow it; what is said then."""
+    words = changed(changed([], usual), given)
     said = attempt(words)[1]
     found = next(filter(None, (re.search(pattern, line) for line in said.splitlines())), None)
     assert found, said
@@ -305,11 +371,111 @@ def follow(attempt, given, pattern, then):
     passes, said = attempt(changed(words, advice))
     assert passes, f"{advice}\n{said}"
     assert "was not analysed" not in said or "To leave it out" in pattern
+    return said
 
 
 @pytest.mark.parametrize(("given", "pattern", "then"), BEFORE_THE_FIT)
 def test_advice_before_the_fit(checked, given, pattern, then):
     follow(checked, given, pattern, then)
+
+
+@pytest.mark.parametrize(("given", "pattern", "then"), CURED)
+def test_advice_that_ends_its_warning(checked, given, pattern, then):
+    assert not re.search(pattern, follow(checked, given, pattern, then))
+
+
+@pytest.mark.parametrize(("given", "pattern", "then"), IN_ADJUST)
+def test_advice_of_adjust(inputs, monkeypatch, capsys, given, pattern, then):
+    def adjusted(words):
+        return main(["adjust", *words]) == 0, "".join(capsys.readouterr())
+
+    monkeypatch.chdir(inputs)
+    assert "Wrote" in follow(adjusted, given, pattern, then, "p.tsv --column p --out q.tsv")
+
+
+@pytest.mark.parametrize(
+    ("matrix", "scale", "transform"),
+    [
+        *(("negative.tsv", scale, "auto") for scale in ("auto", "counts", "intensity", "log")),
+        ("negative_logs.tsv", "auto", "auto"),
+        ("negative.tsv", "auto", "glog"),
+        ("counts.tsv", "auto", "glog"),
+        ("counts.tsv", "counts", "glog"),
+    ],
+)
+def test_every_way_out_of_a_misplaced_tmm_runs(checked, matrix, scale, transform):
+    given = (
+        f"{USUAL} --matrix {matrix} {TMM} preprocess.scale={scale} preprocess.transform={transform}"
+    )
+    words = changed([], given)
+    passes, said = checked(words)
+    left_out = [f"{key}=auto" for key in re.findall(r"config: (\S+) is .* Leave it out", said)]
+    ways = [left_out] * bool(left_out)
+    for scales, also in re.findall(r"set preprocess.scale to (\w+(?: or \w+)?)(, and)?", said):
+        ways += [
+            [f"preprocess.scale={other}", *["preprocess.normalisation=auto"] * bool(also)]
+            for other in scales.split(" or ")
+        ]
+    assert ways and not passes, said
+    for way in ways:
+        passes, said = checked([*words, "--set", *way])
+        assert passes, f"{way}\n{said}"
+
+
+def test_a_draft_sheet_runs_once_it_is_filled_in(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    words = changed(["check"], "--matrix m.tsv")
+    assert main(words) == 0
+    advice = re.search(r"fill them in, then add (--samples (.*))", capsys.readouterr().out)
+    draft = pd.read_csv(advice[2], sep="\t", index_col="sample")
+    draft.assign(group=troubles.GROUPS).to_csv(advice[2], sep="\t")
+    assert main(changed(words, advice[1])) == 0
+    assert "A (6), B (6), C (6)" in capsys.readouterr().out
+
+
+def test_a_run_goes_on_without_the_part_that_failed(checked, tmp_path):
+    def attempt(words):
+        """What `check` says, passed through the logs that a failed run would leave."""
+        passes, said = checked(words)
+        if passes:
+            return passes, said
+        log = tmp_path / "logs/parts/m/prepare.log"
+        log.parent.mkdir(parents=True)
+        log.write_text(f"{INPUT_ERROR}\n{said}")
+        (tmp_path / "run.log").write_text("Error in rule prepare:\n log: logs/parts/m/prepare.log")
+        with pytest.raises(InputError, match="there is no read") as raised:
+            explain_failure(tmp_path / "run.log", tmp_path)
+        return False, str(raised.value)
+
+    given = "--matrix no_library.tsv --by sex"
+    said = follow(attempt, given, "To go on without a value", "--set design.subset.sex=f")
+    assert re.findall("== (.*) ==", said) == ["f"]
+
+
+def test_cells_beyond_the_limit_of_samples_can_be_summed(checked, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_SAMPLES", 100)
+    said = follow(checked, f"{CELLS} cells.h5ad", "If it holds single cells", "--pseudobulk sample")
+    assert "6 matched" in said
+
+
+def test_a_locked_folder_can_be_waited_for_or_avoided(tmp_path):
+    def held(out):
+        with (out / STATE / "lock").open() as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                return True
+        return False
+
+    busy, other = tmp_path / "busy", tmp_path / "other"
+    (busy / STATE).mkdir(parents=True)
+    with (busy / STATE / "lock").open("w") as first_run:
+        fcntl.flock(first_run, fcntl.LOCK_EX)
+        with pytest.raises(InputError, match="Wait for it to end, or choose another --out"):
+            lock_folder(busy)
+        lock_folder(other)
+    lock_folder(busy)
+    assert held(busy) and held(other)
 
 
 @pytest.mark.parametrize(("given", "pattern", "then"), IN_ANALYZE)
@@ -333,6 +499,7 @@ def test_advice_of_the_report(checked, then):
         ("--matrix only_copies.tsv", "design.exclude_samples"),
         ("--matrix rooms.tsv --samples rooms.csv", "--covariates"),
         ("--methods welch --samples single_of_two.csv", "--levels"),
+        (f"{NORMALISED} --samples single_of_two.csv", "--levels"),
         ("--methods sam --matrix all_gaps.tsv", "max_missing"),
         (f"{INTERACTION}=site --samples empty_cell.csv --levels A,B", "--levels|design.subset"),
         (f"{CELLS} cells.h5ad --pseudobulk sample --covariates genes", "--pseudobulk"),
@@ -341,6 +508,14 @@ def test_advice_of_the_report(checked, then):
 def test_advice_that_would_be_refused_is_not_given(checked, given, refused):
     said = checked(changed(changed([], USUAL), given))[1]
     assert not re.search(refused, said)
+
+
+@pytest.mark.parametrize("matrix", ["all_gaps.tsv", "few_complete.tsv"])
+def test_mvr_is_not_sent_to_complete_features_that_are_too_few(inputs, monkeypatch, matrix):
+    monkeypatch.chdir(inputs)
+    said = analysed(changed([], f"{USUAL} {NORMALISED} --matrix {matrix}"))[1]
+    assert "cannot use missing values" in said
+    assert "max_missing" not in said
 
 
 def messages():
@@ -359,10 +534,16 @@ def messages():
         yield from (line for line in path.read_text("utf-8").splitlines() if "<code>--" in line)
 
 
+def test_the_tests_that_stand_for_rows_exist():
+    for test in FOLLOWED_BY.values():
+        file, name = test.split("::")
+        assert f"def {name}(" in (ROOT / "tests" / file).read_text(encoding="utf-8")
+
+
 def test_no_advice_is_without_a_row():
-    rows = (*BEFORE_THE_FIT, *IN_ANALYZE)
+    rows = (*BEFORE_THE_FIT, *CURED, *IN_ANALYZE, *IN_ADJUST)
     known = [re.split(r"[(\\]|\.\*", pattern)[0].strip(' "') for _, pattern, _ in rows]
     assert min(map(len, known)) > 10
-    known += [*dict(IN_THE_REPORT), *NO_ADVICE, *UNTRIED]
+    known += [*dict(IN_THE_REPORT), *NO_ADVICE, *FOLLOWED_BY]
     lacking = [m for m in messages() if OPTION.search(m) and not any(k in m for k in known)]
     assert not lacking, "\n".join(["Give each a row, or list it if it advises nothing:", *lacking])

@@ -5,7 +5,7 @@ import pandas as pd
 
 from support import exports, quantifiers
 from support.cells import single_cells, write_h5ad
-from support.data import experiment
+from support.data import ROOT, experiment
 
 MATRIX, GROUPS = experiment((6, 6, 6), features=150, changed=15)
 AT, RNG = np.arange(18), np.random.default_rng(1)
@@ -71,6 +71,48 @@ def two_tools(path):
         quantifiers.write(tool, path)
 
 
+def case(name, file="m.tsv.gz"):
+    """A table of tests/cases."""
+    separator = "," if file.endswith(".csv") else "\t"
+    return pd.read_csv(ROOT / "tests/cases" / name / file, sep=separator, index_col=0, comment="#")
+
+
+def clear_of_zero(path):
+    """Noisy whole numbers, none small enough to show whether they were counted."""
+    matrix = case("counts-taken-for-intensities")
+    matrix[matrix.min(axis=1) > 10].to_csv(path, sep="\t")
+
+
+def counted_together(path):
+    """A folder from featureCounts in which one file holds a whole study."""
+    quantifiers.write(quantifiers.featurecounts, path)
+    genes = pd.DataFrame(
+        {"Chr": 1, "Start": 5, "End": 81, "Strand": "+", "Length": 77}, GENES.index
+    )
+    text = genes.join(COUNTS).to_csv(sep="\t", index_label="Geneid")
+    (path / "b2.featureCounts.txt").write_text("# Program:featureCounts v2.0.6\n" + text)
+
+
+def series_matrix(listed):
+    """A file from GEO whose header lists only the first samples of its table."""
+    table = MATRIX.set_axis(ACCESSIONS, axis=1).to_csv(sep="\t", index_label="ID_REF")
+    header = "\t".join(["!Sample_geo_accession", *ACCESSIONS[:listed]])
+    return f"{header}\n!series_matrix_table_begin\n{table}!series_matrix_table_end\n"
+
+
+def moving_together(amounts, features):
+    """Unit noise, in which the first features follow an amount, some up and some down."""
+    rng = np.random.default_rng(3)
+    values = rng.normal(8, 1, (300, 18))
+    values[:features] += rng.normal(0, 2, (features, 1)) * amounts
+    return pd.DataFrame(values, columns=MATRIX.columns).rename(index="g{}".format)
+
+
+ACCESSIONS = [f"GSM{n + 1}" for n in AT]
+# A batch that is the groups, but for two samples that have changed places.
+ASTRAY = np.r_[0, 0, 0, 0, 0, 1, 0, 1, 1, 1, 1, 1, [2] * 6]
+EVEN = MATRIX * 0 + np.random.default_rng(5).normal(8, 0.3, MATRIX.shape)
+ROW = np.arange(150)[:, None]
 PLEXES = [f"{n // 2 + 1} plex{n % 2}" for n in AT]
 RUNS = long(MATRIX).join(SHEET, on="sample").rename_axis("Protein")
 RUNS = RUNS.rename(columns={"sample": "Run", "value": "LogIntensities", "mouse": "SUBJECT"})
@@ -155,6 +197,36 @@ FILES = {
     "many.csv": experiment((80,), features=30)[1]
     .to_frame()
     .assign(group=[f"L{n // 2}" for n in range(80)]),
+    "empty_library.tsv": COUNTS.assign(s2=COUNTS["s2"] // 200),
+    "no_library.tsv": COUNTS.assign(s2=0),
+    "faint_control.tsv": COUNTS.mask((ROW == 0) & (AT >= 0), COUNTS * 0 + AT % 2),
+    "negative_logs.tsv": MATRIX - 8,
+    "few_complete.tsv": MATRIX.mask((ROW % 18 == AT) & (ROW >= 5)),
+    "stand_in.tsv": MATRIX.mask(GAPS, -99),
+    "log_zeros.tsv": MATRIX.mask(GAPS, 0),
+    "near_stand_in.tsv": EVEN.mask(GAPS, 6.0),
+    "no_bulk.tsv": MATRIX + ROW / 20 * (AT >= 12),
+    "one_sided.tsv": lambda path: case("shifted-bulk-reverses-sign").to_csv(path, sep="\t"),
+    "one_sided.csv": lambda path: case("shifted-bulk-reverses-sign", "s.csv").to_csv(path),
+    "taxa.tsv": lambda path: case("percentages-taken-for-counts").to_csv(path, sep="\t"),
+    "taxa.csv": lambda path: case("percentages-taken-for-counts", "s.csv").to_csv(path),
+    "whole.tsv": clear_of_zero,
+    "whole.csv": lambda path: case("counts-taken-for-intensities", "s.csv").to_csv(path),
+    "outlier.tsv": MATRIX + np.random.default_rng(4).normal(0, 1.5, (150, 1)) * (AT == 2),
+    "batches.tsv": shared(AT % 6 // 2),
+    "batches.csv": SHEET.assign(batch=np.array(list("xyz"))[AT % 6 // 2]),
+    "numbered_batches.csv": SHEET.assign(heat=AT % 6 // 2 * 15 + 10.5, dice=AT % 3 + 1),
+    "astray.tsv": shared(ASTRAY, 2.0),
+    "astray.csv": SHEET.assign(batch=np.array(["x", "y", "y"])[ASTRAY]),
+    "numbered_astray.csv": SHEET.assign(heat=np.minimum(ASTRAY, 1) * 15 + 10.5),
+    "confounded.tsv": moving_together(np.isin(AT, [0, *range(6, 11), *range(12, 17)]), 300),
+    "responding.tsv": moving_together((AT >= 6) + np.tile([-0.2, 0, 0.2], 6), 250),
+    "single_baseline.csv": SHEET[5:],
+    "blank.csv": sheet(tissue="", sex=SHEET["sex"]),
+    "series_matrix.txt": series_matrix(17),
+    "accessions.csv": SHEET.set_axis(ACCESSIONS),
+    "together": counted_together,
+    "p.tsv": pd.DataFrame({"p": np.linspace(0.001, 1, 150)}, MATRIX.index),
     "genes.tsv": GENES,
     "aliases.tsv": GENES.assign(symbol=GENES["symbol"] + "x", alias=GENES["symbol"]),
     "places.tsv": GENES.assign(where=np.arange(150) // 75, position=np.arange(150) * 100),
