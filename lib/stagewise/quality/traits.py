@@ -76,6 +76,7 @@ def adjusting_advice(study: Study, trait: Trait, condition: str) -> str:
     if amount is None or amount == bool(trait.categories):
         kind = "categorical" if trait.categories else "numeric"
         option += f" --set {shlex.quote(f'design.{kind}={trait.name}')}"
+        option += " (beside any columns that you list there)" * bool(study.design.covariate_names)
     gaps = gaps_advice([trait.name], study)
     return f" {condition}, adjust for it: --covariates {option} {ANY_METHOD}.{gaps}"
 
