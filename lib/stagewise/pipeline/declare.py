@@ -109,9 +109,8 @@ def fingerprints(*paths: str | None) -> list[str]:
             *earlier, digest = known.get(path, [""])
             if earlier != stamp:
                 digest = checksum(Path(path))
-                if now - status.st_ctime_ns > _SETTLED_NS * (
-                    1 if status.st_ctime_ns % 10**9 else 20
-                ):
+                settled = _SETTLED_NS * (1 if status.st_ctime_ns % 10**9 else 20)
+                if now - status.st_ctime_ns > settled:
                     known[path], learnt = [*stamp, digest], True
         except OSError as error:
             raise InputError(f"{path}: cannot read it: {error.strerror}.") from error
