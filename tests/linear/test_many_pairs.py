@@ -7,6 +7,7 @@ import pytest
 
 from stagewise.linear.mixed.strata import stratify
 from stagewise.linear.solver import solve, unweighted
+from stagewise.messages import InputError
 
 
 def paired(pairs, centred=False):
@@ -92,3 +93,10 @@ def test_weighted_pairs_need_no_inverse_of_the_whole_model(centred, monkeypatch)
     values = np.random.default_rng(0).normal(size=(3, 600))
     (fit,) = solve(values, paired(300, centred), np.exp(values))
     assert fit.df.tolist() == [298] * 3
+
+
+def test_a_weighted_test_of_the_pairs_themselves_is_refused():
+    values = np.random.default_rng(0).normal(size=(2, 1020))
+    (fit,) = solve(values, paired(510), np.exp(values))
+    with pytest.raises(InputError, match=r"509 coefficients.*--test"):
+        fit.test(np.eye(512)[3:])

@@ -20,9 +20,12 @@ from stagewise.linear.inverses import (
     quadratic_forms,
 )
 from stagewise.linear.inverses import symmetric_power as symmetric_power
+from stagewise.messages import InputError
 
 _ROUNDING = 1e-13
 _MOST_MERGED = 16
+# A wider F test takes over a tenth of a second for each feature that has weights.
+_WIDEST_TEST = 500
 
 
 @dataclass(frozen=True)
@@ -142,6 +145,12 @@ class Solution:
 
     def whitened(self, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The same hypothesis as rows whose estimates are independent with variance 1; its rank."""
+        if len(weights) > _WIDEST_TEST and len(self.inverse) > 1:
+            raise InputError(
+                f"An F test of {len(weights):,} coefficients, as of a term for pairs, would take "
+                "hours with counts or missing values. Name the terms to test, as in --test "
+                "group=group, or the comparisons with --contrast; the rest is still adjusted for."
+            )
         _, sizes, axes = np.linalg.svd(weights / self.lengths, full_matrices=False)
         rows = axes[None, sizes > RANK_TOLERANCE * sizes[0]]
         if self.unknown is not None:
