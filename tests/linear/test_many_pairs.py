@@ -100,3 +100,4 @@ def test_a_weighted_test_of_the_pairs_themselves_is_refused():
     (fit,) = solve(values, paired(510), np.exp(values))
     with pytest.raises(InputError, match=r"509 coefficients.*--test"):
         fit.test(np.eye(512)[3:])
+    assert fit.test(np.eye(512)[1:2])[1].tolist() == [1, 1]
