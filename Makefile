@@ -25,7 +25,7 @@ test-cluster: env
 # The manual's table of config keys comes from the schema, and its rule graph from the rules.
 docs: env
 	sed -i '/^| key | default | meaning |$$/,$$d' docs/configuration.md
-	$(BIN)/python -c 'from stagewise.config.template import key_reference as k; print(k(), end="")' \
+	$(BIN)/python -c 'from stagewise.config.schema import key_reference as k; print(k(), end="")' \
 		>> docs/configuration.md
 	$(BIN)/snakemake --rulegraph --quiet all | tred | dot -Tsvg > docs/images/rules.svg
 

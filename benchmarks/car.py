@@ -12,17 +12,15 @@ from pathlib import Path
 
 import numpy as np
 
-from stagewise.fit.car.chain import run_chain
-from stagewise.fit.car.combine import combine
-from stagewise.fit.car.diagnostics import bulk_ess
-from stagewise.fit.car.field import car_field
-from stagewise.fit.inclusion import PARAMETERS, CarPrior
-from stagewise.fit.regional.posterior import regional_posteriors
 from stagewise.linear.residuals import standardised_residuals
-from stagewise.methods.inclusion import z_scores
-from stagewise.neighbours.layouts import chain_graph, set_graph
-from stagewise.neighbours.regions import regions_of
-from stagewise.simulate.studies.car.designs import adjacency
+from stagewise.methods.car.chains import run_chain
+from stagewise.methods.car.field import car_field
+from stagewise.methods.car.graphs import chain_graph, set_graph
+from stagewise.methods.car.regional import regional_posteriors
+from stagewise.methods.car.regions import regions_of
+from stagewise.methods.car.sampled_fit import bulk_ess, combine
+from stagewise.methods.scott_berger.inclusion import PARAMETERS, CarPrior, z_scores
+from stagewise.simulate.studies.car import adjacency
 from stagewise.study import Study
 from timing import compare, r_output
 

@@ -15,18 +15,17 @@ from scipy import sparse, special
 
 from stagewise.arrays import BoolArray, FloatArray, IntArray
 from stagewise.config.resolve import default_options
-from stagewise.fit.car.chain import run_chain
-from stagewise.fit.error_rates import bayesian_fdr, benjamini_hochberg
-from stagewise.fit.inclusion import CarPrior, Prior
-from stagewise.fit.regional.posterior import regional_posteriors
-from stagewise.fit.scott_berger.posterior import null_probability
+from stagewise.error_rates import bayesian_fdr, benjamini_hochberg
 from stagewise.ingest.reading import read_study
 from stagewise.linear.residuals import Residuals, standardised_residuals
 from stagewise.locations import EXAMPLE
-from stagewise.methods.car import Source
-from stagewise.methods.car_steps import find_neighbours, neighbourhood_step
-from stagewise.methods.inclusion import z_scores
-from stagewise.neighbours.regions import regions_of
+from stagewise.methods.car import NeighbourSource
+from stagewise.methods.car.chains import run_chain
+from stagewise.methods.car.regional import regional_posteriors
+from stagewise.methods.car.regions import regions_of
+from stagewise.methods.car.steps import find_neighbours, neighbourhood_step
+from stagewise.methods.scott_berger.inclusion import CarPrior, InclusionPrior, z_scores
+from stagewise.methods.scott_berger.posterior import null_probability
 from stagewise.seeds import random_stream
 from stagewise.shuffle.labels import relabelled
 
@@ -37,7 +36,10 @@ STUDY = read_study(
     default_options("input", **{key: str(EXAMPLE / name) for key, name in FILES.items()}),
     default_options("design"),
 )
-BANDS, W1 = Source("gene_sets", "cytobands", str(EXAMPLE / "cytobands.gmt")), Source("w1", "w1")
+BANDS, W1 = (
+    NeighbourSource("gene_sets", "cytobands", str(EXAMPLE / "cytobands.gmt")),
+    NeighbourSource("w1", "w1"),
+)
 PUBLISHED = {"weights": "raw", "max_changed": 1, "min_noise_variance": 0}
 
 QValues = Callable[[FloatArray, Residuals], FloatArray]
@@ -57,7 +59,7 @@ class Shuffle:
     in_changed_band: BoolArray
 
 
-def regions(source: Source) -> sparse.csr_array:
+def regions(source: NeighbourSource) -> sparse.csr_array:
     options = default_options("car", weights="raw")
     return regions_of(find_neighbours(STUDY.features, source, options).graph).members
 
@@ -73,7 +75,7 @@ def shuffled(groups: IntArray, bands: sparse.csr_array) -> Shuffle:
     return Shuffle(standardised_residuals(study), null_z, planted_z, shift != 0, sign != 0)
 
 
-def independent(prior: Prior) -> QValues:
+def independent(prior: InclusionPrior) -> QValues:
     return lambda z, _: bayesian_fdr(null_probability(z, prior)[0])
 
 
@@ -84,7 +86,7 @@ def regional(members: sparse.csr_array, with_matrix: bool = True) -> QValues:
     )
 
 
-def autoregressive(source: Source, **changes: object) -> QValues:
+def autoregressive(source: NeighbourSource, **changes: object) -> QValues:
     options = default_options("car", model="autoregressive", **changes)
     field = neighbourhood_step(STUDY.features, source, options).field
     prior = CarPrior(options["alpha"], options["min_noise_variance"], 1 - options["max_changed"])
@@ -134,8 +136,8 @@ def main() -> None:
         "car, w1": regional(regions(W1)),
         "car, random sets": regional(bands[:, RNG.permutation(bands.shape[1])]),
         "car, cytobands, z-scores alone": regional(bands, with_matrix=False),
-        "scott_berger": independent(Prior(1, 1)),
-        "scott_berger, published": independent(Prior()),
+        "scott_berger": independent(InclusionPrior(1, 1)),
+        "scott_berger, published": independent(InclusionPrior()),
     }
     for name, q_values in quick.items():
         report(name, q_values, shuffles)

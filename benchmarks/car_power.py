@@ -14,12 +14,12 @@ from scipy import sparse, special, stats
 
 from stagewise.arrays import BoolArray, FloatArray
 from stagewise.config.resolve import default_options
-from stagewise.fit.error_rates import bayesian_fdr, benjamini_hochberg
-from stagewise.fit.regional.posterior import regional_posteriors
+from stagewise.error_rates import bayesian_fdr, benjamini_hochberg
 from stagewise.linear.residuals import standardised_residuals
-from stagewise.methods.inclusion import z_scores
-from stagewise.neighbours import layouts
-from stagewise.neighbours.regions import regions_of
+from stagewise.methods.car.graphs import chain_graph, edge_graph, lattice_graph, set_graph
+from stagewise.methods.car.regional import regional_posteriors
+from stagewise.methods.car.regions import regions_of
+from stagewise.methods.scott_berger.inclusion import z_scores
 from stagewise.seeds import random_stream
 from stagewise.study import Study
 
@@ -48,10 +48,10 @@ def neighbourhoods() -> dict[str, sparse.csr_array]:
     pairs = np.vstack([*(rng.choice(rows, (50, 2)) for rows in blocks), rng.choice(ROWS, (300, 2))])
     cells = np.column_stack([BLOCK // 7 * 4 + ROWS % 20 // 5, BLOCK % 7 * 5 + ROWS % 5])
     graphs = {
-        "sets": layouts.set_graph(1000, blocks),
-        "network": layouts.edge_graph(1000, pairs, np.ones(len(pairs))),
-        "chromosome": layouts.chain_graph(1000, [ROWS], [1.0]),
-        "lattice": layouts.lattice_graph(1000, ROWS, cells),
+        "sets": set_graph(1000, blocks),
+        "network": edge_graph(1000, pairs, np.ones(len(pairs))),
+        "chromosome": chain_graph(1000, [ROWS], [1.0]),
+        "lattice": lattice_graph(1000, ROWS, cells),
     }
     return {name: regions_of(graph).members for name, graph in graphs.items()}
 

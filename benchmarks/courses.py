@@ -18,7 +18,7 @@ import pandas as pd
 import stagewise
 from stagewise.arrays import FloatArray
 from stagewise.locations import EXAMPLE
-from stagewise.patterns.shapes import COURSES, NAMED, course_of
+from stagewise.patterns.profiles import COURSES, NAMED, course_of
 from stagewise.seeds import random_stream
 
 METHODS = ("zcut", "joint")

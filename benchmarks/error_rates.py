@@ -13,10 +13,10 @@ from scipy import special
 from stagewise.arrays import BoolArray, FloatArray
 from stagewise.fit.moderated_t import moderated_t
 from stagewise.fit.result import Fit
-from stagewise.fit.sam.contrasts import sam
-from stagewise.fit.welch import welch
 from stagewise.linear.least_squares import summarise
 from stagewise.locations import EXAMPLE
+from stagewise.methods.sam.statistics import sam
+from stagewise.methods.welch.statistics import welch
 from stagewise.seeds import random_stream
 from stagewise.study import Study
 from stagewise.threshold.adjust import ADJUSTMENTS

@@ -10,7 +10,7 @@ from scipy import special
 
 import stagewise
 from stagewise.arrays import FloatArray
-from stagewise.fit.interaction.shrinkage import STATISTICS
+from stagewise.methods.interaction.statistics import STATISTICS
 from timing import STAGEWISE, best_time, command_cost, compare, r_output
 
 GENES, PROBES, LINES, REPLICATES, PERMUTATIONS = 1285, 14, 10, 3, 1000

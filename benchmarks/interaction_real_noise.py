@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from stagewise.config.resolve import default_options
+from stagewise.error_rates import benjamini_hochberg
 from stagewise.ingest.frames import study_from_frames
 from stagewise.locations import EXAMPLE
 from stagewise.methods.interaction import METHOD
-from stagewise.threshold.adjust import benjamini_hochberg
 
 DRAWS, PERMUTATIONS = 60, 100
 

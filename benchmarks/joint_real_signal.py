@@ -12,7 +12,7 @@ import pandas as pd
 
 import stagewise
 from real_data import read
-from stagewise.analysis import Result
+from stagewise.results import Result
 from stagewise.seeds import random_stream
 
 METHODS = ("joint", "moderated_t")

@@ -16,8 +16,8 @@ import pandas as pd
 from joint_real_signal import analysed, by_level
 from real_data import read
 from stagewise.seeds import random_stream
+from stagewise.simulate.studies.calibration import count_calls
 from stagewise.simulate.studies.calibration.data import PATTERNS
-from stagewise.simulate.studies.calibration.scoring import count_calls
 from timing import r_output
 
 RUNS, FEATURES, EFFECT_SD = 12, 3_000, 0.8

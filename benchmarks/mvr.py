@@ -20,11 +20,9 @@ from threadpoolctl import threadpool_limits
 
 from stagewise.arrays import FloatArray
 from stagewise.config.resolve import default_options
-from stagewise.preprocess.mvr.moments import row_moments
-from stagewise.preprocess.mvr.reference import squares_by_count
-from stagewise.preprocess.mvr.search import Search
-from stagewise.preprocess.mvr.similarity import try_counts
-from stagewise.simulate.scenarios import plan_scenarios
+from stagewise.methods.mvr.clusters import Search, row_moments
+from stagewise.methods.mvr.similarity import squares_by_count, try_counts
+from stagewise.pipeline.simulation import plan_scenarios
 from stagewise.simulate.studies.mvr import STUDY
 from timing import STAGEWISE, command_cost, compare
 

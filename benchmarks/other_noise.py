@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from stagewise.config.resolve import default_options
+from stagewise.pipeline.simulation import plan_scenarios
 from stagewise.seeds import random_stream
-from stagewise.simulate.scenarios import plan_scenarios
-from stagewise.simulate.studies.calibration import STUDY
+from stagewise.simulate.studies.calibration import STUDY, count_calls
 from stagewise.simulate.studies.calibration.data import simulate_experiment
-from stagewise.simulate.studies.calibration.scoring import count_calls
 from stagewise.simulate.summary import monte_carlo
 from timing import r_output
 

@@ -6,8 +6,8 @@ Our time includes the Δ table and q-values; samr's leaves them out.
 import numpy as np
 import pandas as pd
 
-from stagewise.fit.sam.contrasts import sam
 from stagewise.locations import EXAMPLE
+from stagewise.methods.sam.statistics import sam
 from stagewise.study import Study
 from timing import best_time, compare, r_output
 

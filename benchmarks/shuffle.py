@@ -9,7 +9,7 @@ import numpy as np
 
 from stagewise.config.resolve import default_options
 from stagewise.methods import get_method
-from stagewise.shuffle.judge import Tally, judge
+from stagewise.shuffle.judge import CallCounts, judge
 from stagewise.shuffle.labels import choose_shuffles
 from stagewise.shuffle.refit import count_calls
 from stagewise.study import Study
@@ -60,7 +60,7 @@ def is_flagged(study: Study, name: str, seed: int) -> bool:
     labels = np.vstack([study.design.groups, choose_shuffles(study.design, SHUFFLES, seed)])
     method, options = get_method(name), default_options(name)
     calls = count_calls(study, labels, method, options, Rule(), [0.05], seed).at(0.05)
-    tally = Tally(study.design.levels.compared, calls[0], calls[1:])
+    tally = CallCounts(study.design.levels.compared, calls[0], calls[1:])
     return bool(judge({name: tally}, 0.05, SHUFFLES).flagged)
 
 

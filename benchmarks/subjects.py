@@ -17,7 +17,7 @@ import pandas as pd
 from stagewise.arrays import IntArray
 from stagewise.config.resolve import default_options
 from stagewise.ingest.frames import study_from_frames
-from stagewise.linear.mixed.reml import consensus_correlation
+from stagewise.linear.strata import consensus_correlation
 from stagewise.methods import get_method
 from stagewise.preprocess.prepare import prepare
 from stagewise.study import Study

@@ -4,11 +4,10 @@ import numpy as np
 
 from colon import colon_shaped
 from stagewise.config.resolve import default_options
-from stagewise.fit.spike_slab.gibbs import gibbs_posterior
-from stagewise.fit.spike_slab.quadrature import quadrature_posterior
 from stagewise.ingest.frames import study_from_frames
-from stagewise.methods.zcut_steps import cluster_step
-from stagewise.preprocess.rescale import rescale
+from stagewise.methods.zcut.scores import rescale
+from stagewise.methods.zcut.spike_slab import gibbs_posterior, quadrature_posterior
+from stagewise.methods.zcut.steps import cluster_step
 from timing import best_time, compare
 
 SWEEPS_TIMED = 250

@@ -1,4 +1,4 @@
-from stagewise.figures.gallery import AGREEMENT
+from stagewise.figures.catalogue import AGREEMENT
 
 if len(PATTERNED) > 1:
     TARGETS += [OUT.result("agreement.tsv")]
@@ -20,7 +20,7 @@ if len(PATTERNED) > 1:
             mem_mb=memory(1),
             runtime=minutes(),
         params:
-            questions=literal(ASKED),
+            hypotheses=literal(HYPOTHESES),
             methods=PATTERNED,
             versions=versions("numpy", "matplotlib"),
         script:

@@ -1,11 +1,11 @@
 # One analysis, from the study as read to the report.
 
-ASKED = questions(PLAN.design.stated, PLAN.design.lfc)
+HYPOTHESES = hypotheses_param(PLAN.design.stated, PLAN.design.lfc)
 BUNDLES = {name: bundles(PLAN, name) for name in PLAN.methods}
 
 
-def bundle_questions(method=None):
-    """What a job's bundle asks. Unless it is given, the method is a wildcard too."""
+def bundle_hypotheses(method=None):
+    """The hypotheses of a job's bundle. Unless it is given, the method is a wildcard too."""
     return lambda wildcards: BUNDLES[method or wildcards.method][wildcards.bundle].questions
 
 

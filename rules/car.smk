@@ -25,7 +25,7 @@ rule car_scores:
         mem_mb=memory(4),
         runtime=minutes(),
     params:
-        questions=bundle_questions("car"),
+        hypotheses=bundle_hypotheses("car"),
         trend=config["car"]["trend"],
         versions=versions("numpy", "scipy"),
     script:

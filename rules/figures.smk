@@ -1,5 +1,5 @@
-from stagewise.figures.gallery import PATHWAYS, all_figures_of
-from stagewise.figures.gallery import sample_figures as figures_of_samples
+from stagewise.figures.catalogue import PATHWAYS, all_figures_of
+from stagewise.figures.catalogue import sample_figures as figures_of_samples
 
 
 include: "figure_files.smk"
@@ -24,7 +24,7 @@ if QUALITY in NOTED:
             mem_mb=memory(2, base=1000),
             runtime=minutes(),
         params:
-            questions=literal(ASKED),
+            hypotheses=literal(HYPOTHESES),
             versions=versions("numpy", "matplotlib"),
         script:
             "../scripts/sample_figures.py"
@@ -59,7 +59,7 @@ for name, method, suffix, figures in HALVES:
             mem_mb=memory(5, base=1000),
             runtime=minutes(0.05),
         params:
-            questions=literal(ASKED),
+            hypotheses=literal(HYPOTHESES),
             method=name,
             options=literal(config[name]),
             threshold=config["threshold"],
@@ -87,7 +87,7 @@ for name in ENRICHMENT:
             mem_mb=memory(1),
             runtime=minutes(),
         params:
-            questions=literal(ASKED),
+            hypotheses=literal(HYPOTHESES),
             fdr=config["threshold"]["fdr"],
             versions=versions("matplotlib"),
         script:

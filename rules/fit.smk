@@ -32,7 +32,7 @@ rule fit:
         runtime=minutes(0.5, base=10),
     params:
         options=lambda wildcards: config[wildcards.method],
-        questions=bundle_questions(),
+        hypotheses=bundle_hypotheses(),
         seed=config["seed"],
         fingerprints=lambda wildcards: fingerprints(
             *input_files({wildcards.method: config[wildcards.method]}).values()

@@ -2,7 +2,7 @@
 # wildcard `block` is the part of the config that asks for it.
 
 from stagewise.files.names import safe_names
-from stagewise.preprocess.mvr.search import SEARCH_KEYS, grouping
+from stagewise.methods.mvr.clusters import SEARCH_KEYS, grouping
 
 MVR_STUDIES = {"mvr_normalisation": PREPARED, "mvr": STUDY}
 MVR_CHECKED = checked("mvr") if STUDY == PREPARED else OUT.stored("mvr_normalisation/checked")

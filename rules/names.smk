@@ -2,7 +2,7 @@
 
 import re
 
-from stagewise.pipeline.bundles import TOGETHER, bundles
+from stagewise.pipeline.plan import TOGETHER, bundles
 from stagewise.pipeline.declare import (
     Layout,
     fingerprints,
@@ -14,7 +14,7 @@ from stagewise.pipeline.declare import (
     versions,
 )
 from stagewise.pipeline.plan import input_files
-from stagewise.pipeline.questions import questions
+from stagewise.pipeline.job import hypotheses_param
 
 ENVIRONMENT = "../envs/stagewise.yaml"
 

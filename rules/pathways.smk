@@ -33,7 +33,7 @@ rule gene_set_tests:
         mem_mb=memory(8, base=1000),
         runtime=minutes(),
     params:
-        questions=literal(ASKED),
+        hypotheses=literal(HYPOTHESES),
         gene_sets=literal(config["input"]["gene_sets"]),
         exclude=literal(config["patterns"]["exclude"]),
         options=config["pathways"] | {"ordered": config["patterns"]["ordered"]},
@@ -70,7 +70,7 @@ rule pathways:
         mem_mb=memory(2, base=1000),
         runtime=minutes(),
     params:
-        questions=literal(ASKED),
+        hypotheses=literal(HYPOTHESES),
         gene_sets=literal(config["input"]["gene_sets"]),
         exclude=literal(config["patterns"]["exclude"]),
         options=config["pathways"],

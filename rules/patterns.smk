@@ -31,7 +31,7 @@ rule patterns:
         mem_mb=memory(6, base=1000),
         runtime=minutes(),
     params:
-        questions=literal(ASKED),
+        hypotheses=literal(HYPOTHESES),
         exclude=literal(config["patterns"]["exclude"]),
         ordered=config["patterns"]["ordered"],
         options=lambda wildcards: config[wildcards.method],

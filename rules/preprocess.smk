@@ -56,7 +56,7 @@ rule check_methods:
         # The other methods and all contrasts are checked too, so that no fit starts in a run that
         # one of them will stop. But a change in them is no reason to refit this method.
         methods=untracked({name: config[name] for name in PLAN.methods}),
-        questions=untracked(ASKED),
+        hypotheses=untracked(HYPOTHESES),
         gene_sets=literal(config["input"]["gene_sets"]),
         exclude=literal(config["patterns"]["exclude"]),
         allow_copies=config["design"]["allow_copies"],
@@ -86,7 +86,7 @@ rule check_contrasts:
         runtime=minutes(),
     params:
         methods=list(PLAN.methods),
-        questions=literal(ASKED),
+        hypotheses=literal(HYPOTHESES),
         remarks=literal([vars(note) for note in PLAN.design.remarks]),
         versions=versions("numpy", "scipy"),
     script:

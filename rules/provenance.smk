@@ -23,7 +23,7 @@ rule provenance:
         mem_mb=memory(0.5),
         runtime=minutes(),
     params:
-        questions=literal(ASKED),
+        hypotheses=literal(HYPOTHESES),
         config=literal(config),
         files=literal({} if CHECKSUMS else RECORDED_FILES),
         fingerprints=fingerprints(*RECORDED_FILES.values()),

@@ -25,7 +25,7 @@ if len(PLAN.design.groups):
             mem_mb=memory(6),
             runtime=minutes(),
         params:
-            questions=literal(ASKED),
+            hypotheses=literal(HYPOTHESES),
             versions=versions("numpy", "scipy"),
         script:
             "../scripts/sample_quality.py"

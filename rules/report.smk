@@ -1,4 +1,4 @@
-from stagewise.figures.gallery import normalisation_figures
+from stagewise.methods.mvr import normalisation_figures
 from stagewise.files.names import rank_files
 
 
@@ -46,7 +46,7 @@ rule report:
         mem_mb=memory(3, base=1000),
         runtime=minutes(),
     params:
-        questions=literal(ASKED),
+        hypotheses=literal(HYPOTHESES),
         versions=versions("numpy", "jinja2", "pillow"),
     script:
         "../scripts/report.py"
@@ -67,7 +67,7 @@ rule workbook:
         mem_mb=memory(3, base=1000),
         runtime=minutes(0.1, base=10),
     params:
-        questions=literal(ASKED),
+        hypotheses=literal(HYPOTHESES),
         versions=versions("numpy", "xlsxwriter"),
     script:
         "../scripts/workbook.py"

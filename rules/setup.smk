@@ -5,7 +5,7 @@ from pathlib import Path
 from stagewise.pipeline.folder import ResultFolder
 from stagewise.pipeline.hooks import attach
 from stagewise.pipeline.job import stopping_on_bad_input
-from stagewise.pipeline.lock import _end_if_replaced
+from stagewise.pipeline.folder import _end_if_replaced
 from stagewise.pipeline.parts import Parts, plan_run
 from stagewise.pipeline.plan import recorded_files, workflow_config
 

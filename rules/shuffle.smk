@@ -36,7 +36,7 @@ rule shuffle_batch:
         runtime=minutes(0.5 * config["shuffle"]["batch_size"], 10 + config["shuffle"]["batch_size"]),
     params:
         batch=lambda wildcards: SHUFFLE.batches[int(wildcards.batch)],
-        questions=bundle_questions(),
+        hypotheses=bundle_hypotheses(),
         shuffles=config["shuffle"]["shuffles"],
         options=lambda wildcards: config[wildcards.method],
         counting=counting_settings(config["threshold"]),

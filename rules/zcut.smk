@@ -21,7 +21,7 @@ rule cluster:
         runtime=minutes(),
     params:
         options=options_of("clustering", "clusters", "percentiles", "trend"),
-        questions=bundle_questions(),
+        hypotheses=bundle_hypotheses(),
         versions=versions("numpy", "scipy"),
     script:
         "../scripts/cluster.py"

@@ -1,16 +1,15 @@
 import numpy as np
 
-from stagewise.figures.gallery import AGREEMENT
+from stagewise.figures.catalogue import AGREEMENT
 from stagewise.figures.style import save_figures
 from stagewise.files.storage import load
 from stagewise.files.tsv import write_table
 from stagewise.methods import get_method
 from stagewise.patterns.agreement import agreement_table
-from stagewise.pipeline.job import job
-from stagewise.pipeline.questions import asked_design
+from stagewise.pipeline.job import job, job_design
 
 with job() as snakemake:
-    levels = asked_design(snakemake).labels
+    levels = job_design(snakemake).labels
     calls = {
         name: np.column_stack([load(np.ndarray, p, part="call") for p in snakemake.input[name]])
         for name in snakemake.params.methods

@@ -1,6 +1,7 @@
 from stagewise.files.storage import load, save
-from stagewise.methods.car_steps import Neighbours, chain_step
-from stagewise.methods.inclusion import ZScores
+from stagewise.methods.car import Neighbours
+from stagewise.methods.car.steps import chain_step
+from stagewise.methods.scott_berger.inclusion import ZScores
 from stagewise.pipeline.job import job
 
 with job() as snakemake:

@@ -1,7 +1,7 @@
 from stagewise.files.storage import load, save
-from stagewise.methods.car_results import combine_step
-from stagewise.methods.car_steps import Neighbours, Run
-from stagewise.methods.inclusion import ZScores
+from stagewise.methods.car import Neighbours, Run
+from stagewise.methods.car.sampled_fit import combine_step
+from stagewise.methods.scott_berger.inclusion import ZScores
 from stagewise.pipeline.job import job, log_notes
 
 with job() as snakemake:

@@ -1,10 +1,9 @@
 from stagewise.files.storage import save
 from stagewise.pipeline.checks import admit
-from stagewise.pipeline.job import job, log_notes
-from stagewise.pipeline.questions import asked_study
+from stagewise.pipeline.job import job, job_study, log_notes
 
 with job() as snakemake:
-    params, study = snakemake.params, asked_study(snakemake)
+    params, study = snakemake.params, job_study(snakemake)
     checked = admit(study, params.methods, params.gene_sets, params.exclude, params.allow_copies)
     log_notes(checked.notes)
     save(checked, snakemake.output.checked)

@@ -1,12 +1,11 @@
-from stagewise.figures.gallery import all_figures_of
+from stagewise.figures.catalogue import all_figures_of
 from stagewise.figures.style import save_figures
-from stagewise.figures.view_files import load_view
+from stagewise.figures.view import load_view
 from stagewise.methods import get_method
-from stagewise.pipeline.job import job
-from stagewise.pipeline.questions import asked_study
+from stagewise.pipeline.job import job, job_study
 
 with job() as snakemake:
     method = get_method(snakemake.params.method).given(snakemake.params.options)
-    study = asked_study(snakemake)
+    study = job_study(snakemake)
     view = load_view(study, method, dict(snakemake.input.items()), snakemake.params.threshold)
     save_figures(all_figures_of(method), snakemake.output, view)

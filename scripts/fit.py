@@ -1,11 +1,10 @@
 from stagewise.files.storage import save
 from stagewise.methods import get_method
-from stagewise.pipeline.job import job, log_notes
-from stagewise.pipeline.questions import asked_study
+from stagewise.pipeline.job import job, job_study, log_notes
 
 with job() as snakemake:
     method = get_method(snakemake.wildcards.method)
-    study = asked_study(snakemake)
+    study = job_study(snakemake)
     fit = method.fit(study, snakemake.params.options, snakemake.params.seed, snakemake.threads)
     log_notes(fit.notes)
     save(fit, snakemake.output.fit)

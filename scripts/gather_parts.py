@@ -3,9 +3,9 @@ import json
 from stagewise.files.atomic import write_text
 from stagewise.files.storage import save
 from stagewise.files.tsv import write_table
-from stagewise.patterns.sharing import shared_changes
-from stagewise.pipeline.gathering import analyses_table, parts_record, stored_calls
+from stagewise.patterns.agreement import shared_changes
 from stagewise.pipeline.job import job
+from stagewise.pipeline.provenance import analyses_table, parts_record, stored_calls
 
 with job() as snakemake:
     params, output = snakemake.params, snakemake.output

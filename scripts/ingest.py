@@ -1,7 +1,6 @@
 from stagewise.files.storage import save
 from stagewise.files.tsv import write_table
-from stagewise.ingest.matrix.assembly import matched_samples
-from stagewise.ingest.reading import read_study
+from stagewise.ingest.reading import matched_samples, read_study
 from stagewise.ingest.source import Source
 from stagewise.pipeline.job import job, log_notes
 from stagewise.pipeline.parts import naming
@@ -11,7 +10,7 @@ with job() as snakemake:
     source = Source(params.files, params.design, params.parts.values())
     for at, (title, design) in enumerate(params.parts.items()):
         with naming(title):
-            study = read_study(params.files, design, source).unasked()
+            study = read_study(params.files, design, source).without_hypotheses()
         log_notes(study.notes)
         save(study, output.studies[at])
         write_table(matched_samples(study), output.matched[at])

@@ -1,5 +1,5 @@
 from stagewise.files.storage import load, save
-from stagewise.methods.interaction_steps import arrange, permutation_step
+from stagewise.methods.interaction.steps import arrange, permutation_step
 from stagewise.pipeline.job import job
 from stagewise.study import Study
 

@@ -1,7 +1,6 @@
 from stagewise.files.storage import load, save
 from stagewise.files.tsv import write_table
-from stagewise.fit.joining import joined
-from stagewise.fit.result import Fit
+from stagewise.fit.result import Fit, joined
 from stagewise.pipeline.job import job
 
 with job() as snakemake:

@@ -1,6 +1,6 @@
 from stagewise.files.storage import load, save
+from stagewise.methods.mvr.normalise import check_normalisable
 from stagewise.pipeline.job import job
-from stagewise.preprocess.mvr.normalise import check_normalisable
 from stagewise.study import Study
 
 with job() as snakemake:

@@ -1,7 +1,7 @@
 from stagewise.files.storage import load, save
+from stagewise.methods.mvr.normalise import cluster_level
+from stagewise.methods.mvr.similarity import Reference
 from stagewise.pipeline.job import job
-from stagewise.preprocess.mvr.normalise import cluster_level
-from stagewise.preprocess.mvr.reference import Reference
 from stagewise.study import Study
 
 with job() as snakemake:

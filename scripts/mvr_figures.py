@@ -2,9 +2,9 @@ from pathlib import Path
 
 from stagewise.figures.style import draw, save_figure
 from stagewise.files.storage import load
-from stagewise.methods.mvr_normalisation import FIGURES
+from stagewise.methods.mvr import FIGURES
+from stagewise.methods.mvr.clusters import Regularisation
 from stagewise.pipeline.job import job
-from stagewise.preprocess.mvr.regularise import Regularisation
 
 with job() as snakemake:
     regularisation = load(Regularisation, snakemake.input.regularisation)

@@ -1,9 +1,9 @@
 from stagewise.files.storage import load, save
 from stagewise.files.tsv import write_table
+from stagewise.methods.mvr.clusters import GroupClusters
+from stagewise.methods.mvr.diagnostics import matrix_table, regularisation_tables
+from stagewise.methods.mvr.normalise import merge_levels, standardised_study
 from stagewise.pipeline.job import job, log_notes
-from stagewise.preprocess.mvr.normalise import merge_levels, standardised_study
-from stagewise.preprocess.mvr.profile import GroupClusters
-from stagewise.preprocess.mvr.tables import matrix_table, regularisation_tables
 from stagewise.study import Study
 
 with job() as snakemake:

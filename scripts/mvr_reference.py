@@ -1,7 +1,7 @@
 from stagewise.files.storage import load, save
+from stagewise.methods.mvr.clusters import Search
+from stagewise.methods.mvr.similarity import reference_curve
 from stagewise.pipeline.job import job
-from stagewise.preprocess.mvr.reference import reference_curve
-from stagewise.preprocess.mvr.search import Search
 from stagewise.study import Features
 
 with job() as snakemake:

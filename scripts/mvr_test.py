@@ -1,7 +1,7 @@
 from stagewise.files.storage import load, save
 from stagewise.methods.mvr import fit_from_clusters
+from stagewise.methods.mvr.clusters import GroupClusters
 from stagewise.pipeline.job import job, log_notes
-from stagewise.preprocess.mvr.profile import GroupClusters
 from stagewise.study import Study
 
 with job() as snakemake:

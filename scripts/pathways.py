@@ -5,17 +5,15 @@ from stagewise.files.tsv import write_table
 from stagewise.fit.result import Fit
 from stagewise.ingest.lists import read_gene_sets, read_names
 from stagewise.methods import get_method
-from stagewise.pathways.enrichment import noting_circularity, over_representation
-from stagewise.pathways.lists import feature_lists
-from stagewise.patterns.tables import excluded_features
-from stagewise.pipeline.job import job, log_notes
-from stagewise.pipeline.questions import asked_design
+from stagewise.pathways.enrichment import feature_lists, noting_circularity, over_representation
+from stagewise.patterns.mapping import excluded_features
+from stagewise.pipeline.job import job, job_design, log_notes
 from stagewise.study import Features
 
 with job() as snakemake:
     params, fit = snakemake.params, load(Fit, snakemake.input.fit)
     features = fit.features or load(Features, snakemake.input.study, part="features")
-    design = asked_design(snakemake)
+    design = job_design(snakemake)
     calls = np.column_stack([load(np.ndarray, p, part="call") for p in snakemake.input.decisions])
     method = get_method(snakemake.wildcards.method)
 

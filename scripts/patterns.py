@@ -6,14 +6,13 @@ from stagewise.fit.result import Fit
 from stagewise.ingest.lists import read_names
 from stagewise.methods import get_method
 from stagewise.patterns.course_step import find_courses
-from stagewise.patterns.step import pattern_step
-from stagewise.pipeline.job import job
-from stagewise.pipeline.questions import asked_study
+from stagewise.patterns.mapping import pattern_step
+from stagewise.pipeline.job import job, job_study
 from stagewise.threshold.rule import rule_for
 
 with job() as snakemake:
     method, fit = get_method(snakemake.wildcards.method), load(Fit, snakemake.input.fit)
-    study, params = asked_study(snakemake), snakemake.params
+    study, params = job_study(snakemake), snakemake.params
     calls = np.column_stack([load(np.ndarray, p, part="call") for p in snakemake.input.decisions])
     exclude = read_names(params.exclude) if params.exclude else []
     rule = rule_for(params.threshold, method.threshold)

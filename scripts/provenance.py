@@ -5,9 +5,8 @@ from stagewise.files.atomic import write_text
 from stagewise.files.storage import load
 from stagewise.patterns.courses import Courses
 from stagewise.pipeline.declare import versions_here
-from stagewise.pipeline.job import job
+from stagewise.pipeline.job import job, job_design
 from stagewise.pipeline.provenance import run_record
-from stagewise.pipeline.questions import asked_design
 from stagewise.threshold.decide import Decision
 
 with job() as snakemake:
@@ -16,7 +15,7 @@ with job() as snakemake:
     for path in map(Path, snakemake.input.decisions):
         decisions.setdefault(path.parent.name, {})[path.stem] = load(Decision, path)
     notes = [note for path in snakemake.input.noted for note in load(tuple, path, part="notes")]
-    design = asked_design(snakemake)
+    design = job_design(snakemake)
     used = versions_here(params.versions)
     record = run_record(params.config, params.files, used, design, decisions, notes)
     stored = {Path(p).stem: load(object, p, part="courses") for p in snakemake.input.patterns}

@@ -1,11 +1,11 @@
 from stagewise.files.atomic import write_text
 from stagewise.files.storage import load
 from stagewise.fit.result import Fit
+from stagewise.ingest.features import one_name_each
 from stagewise.ingest.lists import read_names
-from stagewise.ingest.symbols import one_name_each
-from stagewise.patterns.tables import excluded_features
+from stagewise.pathways.genes import ranked_list
+from stagewise.patterns.mapping import excluded_features
 from stagewise.pipeline.job import job
-from stagewise.report.ranks import ranked_list
 from stagewise.study import Features
 
 with job() as snakemake:

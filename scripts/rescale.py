@@ -1,7 +1,6 @@
 from stagewise.files.storage import load, save
+from stagewise.methods.zcut.scores import Clustered, rescale
 from stagewise.pipeline.job import job
-from stagewise.preprocess.rescale import rescale
-from stagewise.preprocess.spread import Clustered
 
 with job() as snakemake:
     save(rescale(load(Clustered, snakemake.input.clustered)), snakemake.output.scores)

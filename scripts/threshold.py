@@ -4,9 +4,8 @@ from stagewise.fit.result import Fit
 from stagewise.methods import get_method
 from stagewise.pipeline.job import job, log_notes
 from stagewise.study import Features
-from stagewise.threshold.decide import decide
+from stagewise.threshold.decide import contrast_table, decide
 from stagewise.threshold.rule import rule_for
-from stagewise.threshold.table import contrast_table
 
 with job() as snakemake:
     fit, contrast = load(Fit, snakemake.input.fit), snakemake.params.contrast

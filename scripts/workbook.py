@@ -1,10 +1,8 @@
-from stagewise.pipeline.job import job
-from stagewise.pipeline.questions import asked_study
+from stagewise.pipeline.job import job, job_study
 from stagewise.report.results import load_results
-from stagewise.report.sheets import remarks, result_sheets
-from stagewise.report.workbook import write_workbook
+from stagewise.report.workbook import remarks, result_sheets, write_workbook
 
 with job() as snakemake:
-    run = load_results(dict(snakemake.input.items()), asked_study(snakemake))
+    run = load_results(dict(snakemake.input.items()), job_study(snakemake))
     most_rows = run.config["report"]["workbook_rows"]
     write_workbook(result_sheets(run), remarks(run), snakemake.output.workbook, most_rows)

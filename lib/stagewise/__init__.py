@@ -1,12 +1,18 @@
 """Which features change across the groups of an experiment, and in what pattern."""
 
+import sys
 from typing import TYPE_CHECKING, Any
 
+from stagewise.legacy import FormerModules
+
 if TYPE_CHECKING:
-    from stagewise.analysis import Result, analyze
+    from stagewise.analysis import analyze
+    from stagewise.results import Result
 
 __all__ = ["Result", "__version__", "analyze"]
 __version__ = "0.2.0"
+
+sys.meta_path.append(FormerModules())
 
 
 def __getattr__(name: str) -> Any:

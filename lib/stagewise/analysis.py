@@ -10,26 +10,22 @@ import pandas as pd
 
 from stagewise.config.resolve import merge, resolve_config
 from stagewise.fit.result import Fit
-from stagewise.ingest.frame_source import FrameSource, is_anndata
-from stagewise.ingest.frames import frame_sheet
+from stagewise.ingest.frames import FrameSource, frame_sheet, is_anndata
 from stagewise.ingest.lists import GeneSet, GivenSets, as_gene_sets, read_names
 from stagewise.linear.memory import remembering
 from stagewise.messages import InputError
 from stagewise.methods import get_method
 from stagewise.methods.admission import admission_notes, data_problems, plan_problems
 from stagewise.patterns.course_step import find_courses
-from stagewise.patterns.step import pattern_step
-from stagewise.patterns.tables import excluded_features
+from stagewise.patterns.mapping import excluded_features, pattern_step
 from stagewise.preprocess.choice import plainly_counts
 from stagewise.preprocess.prepare import prepare
-from stagewise.quality.replicates import check_replicates
+from stagewise.quality.dependence import check_replicates
 from stagewise.quality.samples import check_samples, quality_table
-from stagewise.results import Result as Result
-from stagewise.results import by_value
+from stagewise.results import Result, by_value
 from stagewise.study import Study
-from stagewise.threshold.decide import Decision, decide
+from stagewise.threshold.decide import Decision, contrast_table, decide
 from stagewise.threshold.rule import rule_for
-from stagewise.threshold.table import contrast_table
 
 
 def analyze(
@@ -147,7 +143,7 @@ def _analysed(
     if problems := problems + data_problems(chosen, study, options):
         raise InputError(*problems)
     if normalisation["enabled"]:
-        from stagewise.preprocess.mvr.normalise import normalise_study
+        from stagewise.methods.mvr.normalise import normalise_study
 
         study = normalise_study(study, normalisation, settings["seed"], threads)
     rule = rule_for(settings["threshold"], chosen.threshold)

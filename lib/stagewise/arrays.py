@@ -1,10 +1,12 @@
-"""Names for the kinds of array that signatures mention, and passes over a large matrix."""
+"""Names for the kinds of array that signatures mention, and arithmetic that all stages share."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+# -- Names for the kinds of array that signatures mention, and passes over a large matrix.
 
 FloatArray: TypeAlias = NDArray[np.float64]
 IntArray: TypeAlias = NDArray[np.integer[Any]]
@@ -105,3 +107,29 @@ def quantiles(values: FloatArray, shares: ArrayLike) -> Any:
     below = place.astype(np.intp)
     lower, upper = ascending[below], ascending[np.minimum(below + 1, len(values) - 1)]
     return lower + (place - below) * (upper - lower)
+
+
+# -- Ranks with ties, without the cost of importing `scipy.stats`.
+
+
+def mid_ranks(values: FloatArray) -> FloatArray:
+    """Ranks from 0; tied values share the mean of theirs."""
+    _, which, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(ties) - (ties + 1) / 2)[which]
+
+
+# -- Smooth curves as columns of a linear model.
+
+
+def natural_spline(points: FloatArray, knots: FloatArray) -> FloatArray:
+    """Points × knots: a basis of the cubic splines that are straight beyond the outer knots.
+
+    The first column is constant. With it, the columns span the same curves as R's ns.
+    """
+    if len(knots) < 2:
+        return np.ones((len(points), 1))
+    position = (points - knots[0]) / np.ptp(knots)
+    knots = (knots - knots[0]) / np.ptp(knots)
+    cubes = np.maximum(position[:, None] - knots, 0) ** 3
+    slopes = (cubes[:, :-1] - cubes[:, -1:]) / (1 - knots[:-1])
+    return np.column_stack([np.ones_like(position), position, slopes[:, :-1] - slopes[:, -1:]])

@@ -1,8 +1,11 @@
 """What stagewise tells its user: errors that stop a run, and notes that travel with results."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+
+# -- What stagewise tells its user: errors that stop a run, and notes that travel with results.
 
 
 class InputError(ValueError):
@@ -44,3 +47,22 @@ def quoted(names: Iterable[object], most: int = 6) -> str:
     listed = list(names)
     shown = ", ".join(f'"{name}"' for name in listed[:most])
     return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
+
+
+# -- Gathering problems, so that the user can mend them all at once.
+
+
+class Problems(list[str]):
+    """What is wrong with the input so far."""
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Keep the problems of an InputError in this block, and go on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.extend(error.problems)
+
+    def error(self) -> InputError:
+        """One error that lists each problem once."""
+        return InputError(*dict.fromkeys(self))

@@ -6,15 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from stagewise.design.sheet import distinct_names
 from stagewise.files.names import hypothesis_files
 from stagewise.fit.result import Fit
-from stagewise.ingest.frame_source import FrameSource
-from stagewise.ingest.samples.design import select_samples
-from stagewise.ingest.samples.sheet import distinct_names
-from stagewise.ingest.samples.splitting import split_design
+from stagewise.ingest.frames import FrameSource
+from stagewise.ingest.selection import select_samples, split_design
 from stagewise.messages import InputError, Note
 from stagewise.methods import get_method
-from stagewise.patterns.sharing import Calls, shared_changes
+from stagewise.patterns.agreement import Calls, shared_changes
 from stagewise.pipeline.parts import left_out, naming, require_one, unlike_references
 from stagewise.study import Study
 

@@ -6,9 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from stagewise.arrays import BoolArray, FloatArray, IntArray, Table, TextArray
-from stagewise.design import Design as Design
-from stagewise.design import Levels as Levels
-from stagewise.hypotheses import Hypothesis
+from stagewise.design import Design, Hypothesis, Levels
 from stagewise.messages import Note
 
 
@@ -98,14 +96,17 @@ class Study:
         """The same study with more notes."""
         return replace(self, notes=self.notes + notes)
 
-    def asking(self, hypotheses: Iterable[Hypothesis], lfc: float = 0.0) -> "Study":
+    def with_hypotheses(self, hypotheses: Iterable[Hypothesis], lfc: float = 0.0) -> "Study":
         """The same study and model with other hypotheses, and their threshold on the effect."""
         return replace(self, design=replace(self.design, stated=tuple(hypotheses), lfc=lfc))
 
-    def unasked(self) -> "Study":
+    def without_hypotheses(self) -> "Study":
         """The same study without its hypotheses, and without what its notes say of them."""
         notes = tuple(note for note in self.notes if note not in self.design.remarks)
-        return replace(self, design=self.design.unasked(), notes=notes)
+        return replace(self, design=self.design.without_hypotheses(), notes=notes)
+
+    # Their released names.
+    asking, unasked = with_hypotheses, without_hypotheses
 
     def without(self, unwanted: BoolArray, reason: str) -> "Study":
         """The study less some features, which are listed in `removed` with the reason."""

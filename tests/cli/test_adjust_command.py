@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from stagewise.cli.adjust import adjust_values
 from stagewise.cli.main import main
 from stagewise.messages import InputError
 from stagewise.threshold.adjust import ADJUSTMENTS
-from stagewise.threshold.external import adjust_values
 from stagewise.threshold.rule import Rule
 
 

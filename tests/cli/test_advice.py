@@ -26,8 +26,8 @@ from stagewise.cli.main import main
 from stagewise.config.schema import config_schema
 from stagewise.ingest import limits
 from stagewise.messages import InputError
+from stagewise.pipeline.folder import STATE, lock_folder
 from stagewise.pipeline.job import INPUT_ERROR
-from stagewise.pipeline.lock import STATE, lock_folder
 from support import troubles
 from support.data import ROOT
 

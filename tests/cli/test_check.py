@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from stagewise.cli.main import main
-from stagewise.ingest.samples.draft import draft_sheet
+from stagewise.ingest.matching import draft_sheet
 from support import exports
 from support.command import write_inputs
 from support.data import experiment

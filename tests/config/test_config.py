@@ -1,10 +1,8 @@
 import pytest
 
 from stagewise.cli.main import main
-from stagewise.config.files import parse_setting, read_config
-from stagewise.config.resolve import resolve_config
-from stagewise.config.schema import config_schema, schema_keys
-from stagewise.config.template import key_reference
+from stagewise.config.resolve import parse_setting, read_config, resolve_config
+from stagewise.config.schema import config_schema, key_reference, schema_keys
 from stagewise.locations import EXAMPLE, WORKFLOW
 from stagewise.messages import InputError
 from stagewise.methods import METHOD_NAMES, get_method

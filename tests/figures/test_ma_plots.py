@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stagewise.figures.bulk import ma_plots
+from stagewise.figures.samples import ma_plots
 from stagewise.preprocess.centring import centre_bulk
 from stagewise.study import Study
 

@@ -1,6 +1,6 @@
 import pytest
 
-from stagewise.figures.style import _in_legend, message, panels, plain_ticks, save_figure
+from stagewise.figures.style import in_legend, message, panels, plain_ticks, save_figure
 
 
 @pytest.mark.parametrize("limits", [(1.1, 1.9), (1.1, 4.5), (0.02, 0.9), (1e-7, 1e-2), (3, 1e9)])
@@ -29,5 +29,5 @@ def test_dollar_signs_in_a_name_are_not_mathematics(name, tmp_path):
 
 def test_a_name_that_starts_with_an_underscore_is_in_the_legend():
     _, (axes,) = panels([""])
-    axes.plot([1], label=_in_legend("_control"))
+    axes.plot([1], label=in_legend("_control"))
     assert [text.get_text().strip() for text in axes.legend().get_texts()] == ["_control"]

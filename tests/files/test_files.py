@@ -3,12 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from stagewise.design import Levels
 from stagewise.files.atomic import atomic_file
 from stagewise.files.names import contrast_names, safe_names
 from stagewise.files.storage import load, load_each, save, save_each
 from stagewise.files.tsv import write_table
 from stagewise.messages import Note
-from stagewise.study import Levels, Study
+from stagewise.study import Study
 from support.command import read_result
 
 AWKWARD = np.array(["01005", "NA", 'a "b"', "tab\there", "line\nend", "é+/ {x}"], dtype=object)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from stagewise.files.decimals import decimal_rows
 from stagewise.files.storage import load, save
+from stagewise.files.tsv import decimal_rows
 
 
 def test_decimals_are_those_of_python_to_the_last_digit():

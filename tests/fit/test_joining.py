@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from stagewise.config.resolve import default_options
-from stagewise.fit.joining import joined
-from stagewise.fit.result import Fit
+from stagewise.fit.result import Fit, joined
 from stagewise.ingest.frames import study_from_frames
 from stagewise.methods import get_method
 from support.data import experiment

@@ -60,4 +60,4 @@ def refusal(read):
 def either_reader(request, monkeypatch):
     """Run a test with the general reader, and with Arrow's, which small files would not reach."""
     smallest = 0 if request.param == "quick" else 2**60
-    monkeypatch.setattr("stagewise.ingest.matrix.clean_text._SMALLEST_FILE", smallest)
+    monkeypatch.setattr("stagewise.ingest.grid._SMALLEST_FILE", smallest)

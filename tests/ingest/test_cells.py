@@ -8,7 +8,7 @@ import pytest
 from scipy import io, sparse
 
 from stagewise.ingest import limits
-from stagewise.ingest.cells import summing
+from stagewise.ingest import pseudobulk as summing
 from stagewise.ingest.formats import h5ad, matrix_market
 from stagewise.ingest.reading import read_design, read_study
 from stagewise.messages import InputError

@@ -2,8 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stagewise.ingest.samples.labels import natural_order
-from stagewise.ingest.samples.matching import r_name
+from stagewise.spelling import natural_order, r_name
 
 
 def files(header=None, names=None, **columns):

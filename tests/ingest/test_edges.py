@@ -2,7 +2,7 @@
 
 import pytest
 
-from stagewise.ingest.edges import read_edges
+from stagewise.ingest.lists import read_edges
 from stagewise.messages import InputError
 
 

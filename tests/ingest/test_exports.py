@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stagewise.ingest.matrix.assembly import matched_samples
-from stagewise.ingest.samples.matching import r_name
+from stagewise.ingest.reading import matched_samples
+from stagewise.spelling import r_name
 from support import exports
 from support.exports import GENES, IDS, LOGS, SAMPLES, SHEET, VALUES
 

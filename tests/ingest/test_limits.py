@@ -36,9 +36,9 @@ def test_too_many_rows_or_columns(refusal):
 
 
 def test_two_thousand_samples_read_across_several_blocks(read, monkeypatch):
-    monkeypatch.setattr("stagewise.ingest.matrix.clean_text._BLOCK", 50_000)
-    monkeypatch.setattr("stagewise.ingest.matrix.clean_text._BLOCK_PER_COLUMN", 0)
-    monkeypatch.delattr("stagewise.ingest.matrix.grid.to_floats")
+    monkeypatch.setattr("stagewise.ingest.grid._BLOCK", 50_000)
+    monkeypatch.setattr("stagewise.ingest.grid._BLOCK_PER_COLUMN", 0)
+    monkeypatch.delattr("stagewise.ingest.grid.to_floats")
     rng = np.random.default_rng(0)
     matrix = pd.DataFrame(rng.normal(size=(20, 2000))).add_prefix("s").add_prefix("g", axis=0)
     matrix = matrix.mask(rng.random(matrix.shape) < 0.1)

@@ -40,10 +40,10 @@ def test_a_long_file_reads_as_a_short_one(read, monkeypatch, name):
         return study.values.tobytes(), study.features.ids.tolist(), study.notes
 
     short = outcome()
-    monkeypatch.setattr("stagewise.ingest.long_text.LONG_FILE", 0)
+    monkeypatch.setattr("stagewise.ingest.rows.LONG_FILE", 0)
     monkeypatch.setattr("stagewise.ingest.opening._TOP_BYTES", 70_000)
-    monkeypatch.setattr("stagewise.ingest.matrix.clean_text._BLOCK", 5_001)
-    monkeypatch.setattr("stagewise.ingest.matrix.clean_text._BLOCK_PER_COLUMN", 0)
+    monkeypatch.setattr("stagewise.ingest.grid._BLOCK", 5_001)
+    monkeypatch.setattr("stagewise.ingest.grid._BLOCK_PER_COLUMN", 0)
     if name not in ("Latin-1", "UTF-16"):
         monkeypatch.setattr("stagewise.ingest.limits.MOST_BYTES", 1_000)
     assert outcome() == short

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stagewise.linear.group_noise import variance_inflation
+from stagewise.linear.residuals import variance_inflation
 from stagewise.methods import get_method
 from stagewise.methods.admission import admission_notes
 from stagewise.study import Study

@@ -5,8 +5,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from stagewise.linear.mixed.strata import stratify
 from stagewise.linear.solver import solve, unweighted
+from stagewise.linear.strata import stratify
 from stagewise.messages import InputError
 
 
@@ -58,7 +58,7 @@ def test_absorbed_pairs_give_the_fit_of_the_whole_model(kind, centred, monkeypat
         # The pair that has no column, a whole group, and everything.
         values[2, :2] = values[3, ::2] = values[4] = np.nan
     absorbed = all_that_is_known(values, model, weights, ridge)
-    monkeypatch.setattr("stagewise.linear.inverses._FEWEST_ABSORBED", 10**6)
+    monkeypatch.setattr("stagewise.linear.solver._FEWEST_ABSORBED", 10**6)
     whole = all_that_is_known(values, model, weights, ridge)
     np.testing.assert_allclose(absorbed, whole, rtol=1e-7, atol=1e-7)
 
@@ -73,7 +73,7 @@ def test_absorbed_pairs_within_subjects(monkeypatch):
         return np.hstack([fit.estimate(np.eye(112)[1:4]) for fit in fits])
 
     absorbed = estimates()
-    monkeypatch.setattr("stagewise.linear.inverses._FEWEST_ABSORBED", 10**6)
+    monkeypatch.setattr("stagewise.linear.solver._FEWEST_ABSORBED", 10**6)
     np.testing.assert_allclose(absorbed, estimates())
 
 

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from stagewise.linear.mixed.prior import Grid, Prior
-from stagewise.linear.mixed.shrunk import shrunk_components
+from stagewise.linear.subjects import RatioGrid, SubjectPrior, shrunk_components
 from support.designs import analysed
 
 # Subjects of unequal size, so that the estimates depend on the variance between subjects.
@@ -41,8 +40,10 @@ def components(values, ratios, prior):
 
 
 def test_the_variance_of_an_effect_includes_its_spread_over_the_variance_ratios():
-    values, ratios = simulated(6), Grid.for_subjects(DONORS).ratio
-    prior = Prior(np.full(len(ratios), 1 / len(ratios)), np.linspace(1, 0.5, len(ratios)), 4.0)
+    values, ratios = simulated(6), RatioGrid.for_subjects(DONORS).ratio
+    prior = SubjectPrior(
+        np.full(len(ratios), 1 / len(ratios)), np.linspace(1, 0.5, len(ratios)), 4.0
+    )
     row = np.array([[0.0, 1.0]])
     (fit,) = shrunk_components(values, MODEL, None, DONORS, [row], prior, np.ones(6))
     effects, unscaled_errors = fit.solution.estimate(row)

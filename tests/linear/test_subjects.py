@@ -11,15 +11,18 @@ from scipy import special
 from stagewise.config.resolve import default_options
 from stagewise.design import Design, Hypothesis, Levels
 from stagewise.fit.moderated_t import moderated_t
-from stagewise.linear import quality_weights as quality
 from stagewise.linear.least_squares import summarise
-from stagewise.linear.mixed.prior import Evidence, Grid, fit_prior
-from stagewise.linear.mixed.reml import consensus_correlation
-from stagewise.linear.mixed.shrunk import matching_t
-from stagewise.linear.mixed.strata import stratify
-from stagewise.linear.mixed.summaries import at_correlation
+from stagewise.linear.strata import consensus_correlation, stratify
+from stagewise.linear.subjects import (
+    RatioEvidence,
+    RatioGrid,
+    at_correlation,
+    fit_prior,
+    matching_t,
+)
 from stagewise.methods import METHOD_NAMES, get_method
 from stagewise.methods.admission import design_problems
+from stagewise.preprocess import weighting as quality
 from stagewise.study import Study
 
 
@@ -151,10 +154,12 @@ def test_a_few_features_give_no_prior():
 
 def test_the_prior_is_recovered():
     study = repeated(10, 2, lambda rng, shape: np.full(shape, 0.5), features=2000)
-    design, grid = study.design, Grid.for_subjects(study.design.subjects)
+    design, grid = study.design, RatioGrid.for_subjects(study.design.subjects)
     (strata,) = stratify(study.values, design.model_matrix(), None, design.subjects, "subject")
     found = strata.at(grid.ratio[None])
-    evidence = Evidence(found.squares, found.log_determinant, strata.ordinary.df, np.ones(2000))
+    evidence = RatioEvidence(
+        found.squares, found.log_determinant, strata.ordinary.df, np.ones(2000)
+    )
     prior = fit_prior(evidence, grid)
     assert prior.df == pytest.approx(4, abs=0.5)
     assert prior.share @ (grid.ratio / (1 + grid.ratio)) == pytest.approx(0.5, abs=0.03)

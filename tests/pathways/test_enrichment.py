@@ -3,13 +3,19 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from stagewise.ingest.features import one_name_each
 from stagewise.ingest.lists import GeneSet
-from stagewise.pathways.digest import Pathway, digest, distinct
-from stagewise.pathways.enrichment import over_representation
-from stagewise.pathways.genes import index_genes, one_name_each
-from stagewise.pathways.hypergeometric import upper_tail
-from stagewise.pathways.lists import FeatureList, feature_lists
-from stagewise.patterns.wording import pattern_in_words
+from stagewise.pathways.enrichment import (
+    FeatureList,
+    Pathway,
+    digest,
+    distinct,
+    feature_lists,
+    over_representation,
+    upper_tail,
+)
+from stagewise.pathways.genes import index_genes
+from stagewise.patterns.mapping import pattern_in_words
 from stagewise.study import Features
 from support.report import text
 

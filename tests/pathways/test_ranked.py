@@ -5,13 +5,12 @@ import pandas as pd
 import pytest
 from scipy.stats import false_discovery_control
 
-from stagewise import analyze
+from stagewise.analysis import analyze
 from stagewise.files.names import rank_files
 from stagewise.files.storage import load
 from stagewise.ingest.lists import as_gene_sets
 from stagewise.messages import InputError
-from stagewise.pathways.camera import camera, membership
-from stagewise.pathways.drivers import driving_genes
+from stagewise.pathways.camera import camera, driving_genes, membership
 from stagewise.pathways.ranked import ranked_tests
 from stagewise.pathways.ranking import GeneSetTests
 from stagewise.study import Study

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from stagewise.fit.result import Fit
-from stagewise.patterns.any_change import any_change
+from stagewise.patterns.profiles import any_change
 from stagewise.threshold.rule import Rule
 
 

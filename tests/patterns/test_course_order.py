@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stagewise import analyze
+from stagewise.analysis import analyze
 from support.data import experiment
 
 

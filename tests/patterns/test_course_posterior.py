@@ -2,11 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stagewise.fit.differences import Differences
-from stagewise.patterns.any_change import local_false_discovery_rate
-from stagewise.patterns.posterior import course_probabilities
-from stagewise.patterns.profiles import profiles_of
-from stagewise.patterns.shapes import COURSES, course_of
+from stagewise.fit.moderated_t import Differences
+from stagewise.patterns.courses import course_probabilities
+from stagewise.patterns.profiles import COURSES, course_of, local_false_discovery_rate, profiles_of
 
 
 def profiles(means, variances, df=30.0):

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from stagewise import analyze
-from stagewise.cli.summary import summary_lines
+from stagewise.analysis import analyze
+from stagewise.cli.run import summary_lines
+from stagewise.error_rates import benjamini_hochberg
 from stagewise.figures.courses import course_profiles
-from stagewise.fit.error_rates import benjamini_hochberg
 from support.report import run_results, staged_study, write_page
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from stagewise.design import Design, Levels
-from stagewise.ingest.samples.labels import natural_order
-from stagewise.patterns.order import level_order
+from stagewise.patterns.course_step import level_order
+from stagewise.spelling import natural_order
 
 
 def order_of(names, column="group", given=False, **options):

@@ -5,8 +5,13 @@ import numpy as np
 import pytest
 
 from stagewise.fit.result import Fit
-from stagewise.patterns.mapping import map_patterns, pattern_types
-from stagewise.patterns.tables import excluded_features, pattern_summary, pattern_table
+from stagewise.patterns.mapping import (
+    excluded_features,
+    map_patterns,
+    pattern_summary,
+    pattern_table,
+    pattern_types,
+)
 from stagewise.study import Features
 
 

@@ -7,9 +7,9 @@ import sys
 
 import pytest
 
-from stagewise.files.atomic import _lack_of_room
+from stagewise.files.atomic import lack_of_room
 from stagewise.messages import InputError
-from stagewise.pipeline.lock import _full_disk, _release, lock_folder
+from stagewise.pipeline.folder import full_disk, lock_folder, release_folder
 
 JOB = """
 import sys
@@ -50,13 +50,13 @@ def start(tmp_path, monkeypatch):
 
 def test_a_job_ends_with_its_run(start, tmp_path):
     job = start()
-    _release(tmp_path)
+    release_folder(tmp_path)
     assert job.wait(60) == 1
     lock_folder(tmp_path)
 
 
 def test_a_job_that_started_after_its_run_ended_holds_the_folder(start, tmp_path):
-    _release(tmp_path)
+    release_folder(tmp_path)
     job = start()
     with pytest.raises(InputError, match="a job that one left behind"):
         lock_folder(tmp_path)
@@ -66,7 +66,7 @@ def test_a_job_that_started_after_its_run_ended_holds_the_folder(start, tmp_path
 
 
 def test_a_job_that_was_still_queued_when_another_run_began_does_nothing(start, tmp_path):
-    _release(tmp_path)
+    release_folder(tmp_path)
     lock_folder(tmp_path)
     assert start().wait(60) == 1
     assert not (tmp_path / "logs/slow.log").exists()
@@ -74,7 +74,7 @@ def test_a_job_that_was_still_queued_when_another_run_began_does_nothing(start, 
 
 def test_without_locks_a_job_writes_nothing_once_another_run_began(start, tmp_path):
     writing, waiting = start("without locks"), start("without locks")
-    _release(tmp_path)
+    release_folder(tmp_path)
     lock_folder(tmp_path)
     writing.communicate("\n")
     assert (writing.returncode, waiting.wait(60)) == (1, 1)
@@ -83,15 +83,15 @@ def test_without_locks_a_job_writes_nothing_once_another_run_began(start, tmp_pa
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
 def test_the_run_hears_of_a_log_without_room(start, tmp_path):
-    assert _full_disk(tmp_path) is None
+    assert full_disk(tmp_path) is None
     (tmp_path / "logs").mkdir()
     (tmp_path / "logs/slow.log").symlink_to("/dev/full")
     assert start().wait(60) == 1
-    assert _full_disk(tmp_path) == os.strerror(errno.ENOSPC)
+    assert full_disk(tmp_path) == os.strerror(errno.ENOSPC)
 
 
 def test_a_quota_is_found_beneath_a_librarys_own_error():
     error = ValueError("could not save")
-    assert _lack_of_room(error) is None
+    assert lack_of_room(error) is None
     error.__context__ = OSError(errno.EDQUOT, "")
-    assert _lack_of_room(error) == os.strerror(errno.EDQUOT)
+    assert lack_of_room(error) == os.strerror(errno.EDQUOT)

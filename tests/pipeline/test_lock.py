@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from stagewise.messages import InputError
-from stagewise.pipeline.lock import lock_folder
+from stagewise.pipeline.folder import lock_folder
 
 
 def failing(number):

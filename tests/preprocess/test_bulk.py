@@ -9,17 +9,15 @@ from scipy import optimize, stats
 
 import stagewise
 from stagewise.config.resolve import default_options
-from stagewise.figures.bulk import ma_plots
+from stagewise.figures.samples import ma_plots
 from stagewise.ingest.frames import study_from_frames
 from stagewise.linear.least_squares import summarise_study
 from stagewise.messages import InputError
 from stagewise.methods import get_method
-from stagewise.preprocess.bulk import centring_offsets, locate_bulks, plainly_centred
+from stagewise.preprocess.bulk import Peaks, centring_offsets, locate_bulks, plainly_centred
 from stagewise.preprocess.centring import centre_bulk, centre_bulk_again
-from stagewise.preprocess.controls import control_offsets
-from stagewise.preprocess.describe import describe_preparation
-from stagewise.preprocess.peaks import Peaks
-from stagewise.preprocess.prepare import prepare
+from stagewise.preprocess.normalisation import control_offsets
+from stagewise.preprocess.prepare import describe_preparation, prepare
 from stagewise.shuffle.labels import choose_shuffles, relabelled
 from stagewise.shuffle.refit import count_calls
 from stagewise.study import Study

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from stagewise.config.resolve import default_options
-from stagewise.preprocess.describe import describe_preparation
-from stagewise.preprocess.prepare import prepare
+from stagewise.preprocess.prepare import describe_preparation, prepare
 from stagewise.study import Study
 
 

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stagewise.preprocess.glog import fit_bend, fit_calibration, glog2
-from stagewise.preprocess.lowess import lowess
+from stagewise.arrays import mid_ranks
 from stagewise.preprocess.normalisation import (
     cyclic_loess,
+    lowess,
     match_quantiles,
     scale_medians,
     shift_medians,
 )
-from stagewise.preprocess.ranks import mid_ranks
+from stagewise.preprocess.scales import fit_bend, fit_calibration, glog2
 
 
 def stored(name):

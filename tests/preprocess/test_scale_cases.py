@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stagewise import analyze
+from stagewise.analysis import analyze
 from stagewise.messages import InputError
 from support.data import ROOT, experiment, public_data
 

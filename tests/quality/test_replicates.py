@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stagewise import analyze
+from stagewise.analysis import analyze
 from stagewise.config.resolve import resolve_config
 from stagewise.ingest.frames import study_from_frames
 from stagewise.ingest.reading import read_study
-from stagewise.ingest.samples.labels import respelling_notes
 from stagewise.messages import InputError
 from stagewise.preprocess.prepare import prepare
 from stagewise.quality.copies import copied_columns
-from stagewise.quality.replicates import check_replicates
+from stagewise.quality.dependence import check_replicates
+from stagewise.spelling import respelling_notes
 from support.command import stagewise
 from support.data import ROOT, example, experiment, public_data
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stagewise import analyze
+from stagewise.analysis import analyze
 from stagewise.config.resolve import default_options
 from stagewise.ingest.frames import study_from_frames
 from stagewise.preprocess.prepare import prepare
 from stagewise.quality.dependence import dependence_notes
-from stagewise.quality.variance_shares import variance_shares
+from stagewise.quality.resemblance import variance_shares
 from support.data import experiment, public_data
 
 

@@ -5,10 +5,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from stagewise.pathways.genes import ranked_list
 from stagewise.patterns.agreement import agreement_table
-from stagewise.report.ranks import ranked_list
-from stagewise.report.sheets import remarks, result_sheets
-from stagewise.report.workbook import Sheet, sheet_names, write_workbook
+from stagewise.report.workbook import Worksheet, remarks, result_sheets, sheet_names, write_workbook
 from support.report import gene_sets, run_results, staged_study, text
 
 TEXTS = ["=1+1", "{=A1}", "+A1", "@SUM(A1)", "SEPT2", "2-Mar", "01005", "1e5", "NA", "#N/A"]
@@ -24,7 +23,7 @@ TEXTS += [
 
 def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
     numbers = np.array([np.nan, np.inf, 1e-200, *range(len(TEXTS) - 3)])
-    sheet = Sheet("results", "=about", {"=name": text(TEXTS), "q_value": numbers})
+    sheet = Worksheet("results", "=about", {"=name": text(TEXTS), "q_value": numbers})
     write_workbook([sheet], ["=remark"], tmp_path / "book.xlsx")
     book = openpyxl.load_workbook(tmp_path / "book.xlsx")
     names, values = book["results"].columns
@@ -38,7 +37,7 @@ def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
 
 def test_a_long_table_keeps_its_strongest_rows_and_says_so(tmp_path):
     table = {"row": np.arange(5), "genes": text(["x" * 40_000] * 5)}
-    sheet = Sheet("long", "Rows.", table, priority=np.array([4, 1, 0, 2, 3]))
+    sheet = Worksheet("long", "Rows.", table, priority=np.array([4, 1, 0, 2, 3]))
     write_workbook([sheet], [], tmp_path / "book.xlsx", most_rows=2)
     book = pd.read_excel(tmp_path / "book.xlsx", sheet_name=None)
     assert book["long"].row.tolist() == [1, 4]

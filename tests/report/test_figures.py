@@ -4,8 +4,14 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from stagewise.figures import gallery
-from stagewise.figures.catalogue import PATTERN_PROFILES
+from stagewise.figures.catalogue import (
+    AGREEMENT,
+    HEAT_MAP,
+    PATHWAYS,
+    PATTERN_PROFILES,
+    SAMPLE_FIGURES,
+    VOLCANO,
+)
 from stagewise.figures.style import draw, message, save_figure
 from support.report import gene_sets, run_results, staged_study
 
@@ -23,7 +29,7 @@ def labels(ticks):
 
 def test_volcano_puts_each_call_at_its_effect_and_p_value(run):
     view = run.methods[0].view
-    _, down, _ = draw(gallery.VOLCANO, view).axes[1].lines
+    _, down, _ = draw(VOLCANO, view).axes[1].lines
     called = view.calls[:, 1] == -1
     assert called.sum() >= 10
     np.testing.assert_allclose(down.get_xdata(), view.fit.effect[called, 1])
@@ -35,7 +41,7 @@ def test_heat_map_has_the_called_rows_by_pattern_and_the_samples_by_group(run):
     design = replace(run.study.design, groups=run.study.design.groups[order])
     samples = tuple(run.study.samples[column] for column in order)
     study = replace(run.study, values=run.study.values[:, order], design=design, samples=samples)
-    axes = draw(gallery.HEAT_MAP, replace(run.methods[0].view, study=study)).axes[0]
+    axes = draw(HEAT_MAP, replace(run.methods[0].view, study=study)).axes[0]
     shown = axes.images[0].get_array()
     assert shown.shape == (run.methods[0].called, 12)
     assert labels(axes.get_yticklabels())[0] == "up in B, C"
@@ -44,7 +50,7 @@ def test_heat_map_has_the_called_rows_by_pattern_and_the_samples_by_group(run):
 
 
 def test_components_are_coloured_by_group_and_by_covariate(run):
-    by_group, by_batch = draw(gallery.SAMPLE_FIGURES[1], run.study, run.quality).axes
+    by_group, by_batch = draw(SAMPLE_FIGURES[1], run.study, run.quality).axes
     scores = run.quality.components.scores
     np.testing.assert_allclose(by_group.lines[2].get_xydata(), scores[8:, :2])
     np.testing.assert_allclose(by_batch.lines[1].get_xydata(), scores[1::2, :2])
@@ -52,16 +58,16 @@ def test_components_are_coloured_by_group_and_by_covariate(run):
 
 def test_pathway_and_agreement_figures_show_their_numbers(run):
     rising = [digest for digest in run.methods[0].pathway_lists if "up" in digest.label]
-    axes = draw(gallery.PATHWAYS, rising, 0.05).axes[0]
+    axes = draw(PATHWAYS, rising, 0.05).axes[0]
     assert labels(axes.get_yticklabels()) == ["rises early"]
     assert labels(axes.get_xticklabels()) == ["All up in B", "All up in C", "Pattern: up in B, C"]
     calls = {"long": np.array([1, 1, -1, 1]), "short": np.array([1, -1, 0, 0])}
-    assert labels(draw(gallery.AGREEMENT, calls).axes[0].texts) == ["25%", "50%"]
+    assert labels(draw(AGREEMENT, calls).axes[0].texts) == ["25%", "50%"]
 
 
 def test_without_calls_a_figure_says_so():
     view = run_results(staged_study(shift=0), threshold={"fdr": 1e-6}).methods[0].view
-    for info in (gallery.HEAT_MAP, PATTERN_PROFILES):
+    for info in (HEAT_MAP, PATTERN_PROFILES):
         assert "No feature was called" in draw(info, view).texts[0].get_text()
 
 

@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from stagewise.figures.gallery import VOLCANO
-from stagewise.ingest.reads.lengths import LENGTH_NOTE
+from stagewise.figures.catalogue import VOLCANO
+from stagewise.ingest.transcripts import LENGTH_NOTE
 from stagewise.messages import Note
 from stagewise.preprocess.scales import mark_missing
 from stagewise.report import answer
-from stagewise.report.contrasts import doubts
+from stagewise.report.answer import doubts
 from stagewise.report.explorer import Budget, explorer_data
+from stagewise.report.page import Album
 from stagewise.report.paragraph import methods_paragraph
-from stagewise.report.pictures import Album
-from stagewise.shuffle.verdict import ShuffleCheck
+from stagewise.shuffle.judge import ShuffleCheck
 from support.designs import factorial
 from support.report import designed_study, gene_sets, run_results, staged_study, text, write_page
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stagewise.design import Hypothesis
-from stagewise.shuffle.subjects import with_decoy
+from stagewise.shuffle.labels import with_decoy
 from stagewise.study import Study
 
 

@@ -1,18 +1,18 @@
 import numpy as np
 import pytest
 
-from stagewise.shuffle.judge import Tally, judge
+from stagewise.shuffle.judge import CallCounts, judge
 from stagewise.shuffle.refit import ShuffledCalls
 
 
 def judged(real, shuffled, refusals=()):
-    tally = Tally(("B_vs_A",), np.array([real]), np.array(shuffled).reshape(-1, 1), refusals)
+    tally = CallCounts(("B_vs_A",), np.array([real]), np.array(shuffled).reshape(-1, 1), refusals)
     return judge({"m": tally}, max_share=0.05, wanted=10)
 
 
 def test_the_table_summarises_each_contrast_and_the_warning_names_the_worst():
     shuffled = np.column_stack([np.arange(11), 100 * np.arange(11), np.zeros(11, int)])
-    tally = Tally(("B_vs_A", "C_vs_A", "D_vs_A"), np.array([50, 2000, 7]), shuffled)
+    tally = CallCounts(("B_vs_A", "C_vs_A", "D_vs_A"), np.array([50, 2000, 7]), shuffled)
     check = judge({"m": tally, "other": "it is slow"}, 0.05, 11)
     assert check.table["shuffled_median"].tolist() == [5, 500, 0]
     assert check.table["shuffled_90th_percentile"].tolist() == [9, 900, 0]
@@ -69,6 +69,6 @@ def test_bundles_stand_side_by_side_with_the_shuffles_that_all_could_fit():
 
 def test_rotated_data_are_not_called_shuffled_labels():
     for calls in (0, 50):
-        tally = Tally(("slope",), np.array([60]), np.full((9, 1), calls))
+        tally = CallCounts(("slope",), np.array([60]), np.full((9, 1), calls))
         sentence = judge({"zcut": tally}, 0.05, 9, shuffled="data").sentences["zcut"]
         assert "the real data" in sentence and "labels" not in sentence

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from stagewise.config.resolve import default_options, resolve_config
+from stagewise.design import Design, Levels
 from stagewise.methods import get_method
 from stagewise.shuffle.plan import counting_settings, plan_shuffles
-from stagewise.study import Design, Levels
 
 DESIGN = Design(Levels(("A", "B"), "A"), np.repeat([0, 1], 3))
 METHODS = {"quick": get_method("zcut"), "slow": replace(get_method("zcut"), fast=False)}

@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stagewise import analyze
+from stagewise.analysis import analyze
 from stagewise.config.resolve import default_options
 from stagewise.design import Hypothesis
 from stagewise.methods import get_method
-from stagewise.shuffle.labels import choose_shuffles
-from stagewise.shuffle.nulls import draw_shuffles
+from stagewise.shuffle.labels import choose_shuffles, draw_shuffles, with_decoy
 from stagewise.shuffle.refit import count_calls
-from stagewise.shuffle.subjects import with_decoy
 from stagewise.study import Study
 from stagewise.threshold.rule import rule_for
 from support.command import read_result, stagewise

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stagewise.files.storage import load
-from stagewise.shuffle.verdict import ShuffleCheck
+from stagewise.shuffle.judge import ShuffleCheck
 from support.command import read_result, stagewise, write_inputs
 from support.data import experiment
 

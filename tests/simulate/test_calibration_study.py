@@ -7,11 +7,9 @@ import pytest
 from stagewise.config.resolve import default_options
 from stagewise.figures.style import draw
 from stagewise.messages import InputError
+from stagewise.pipeline.simulation import plan_scenarios
 from stagewise.simulate.batches import Batch
-from stagewise.simulate.scenarios import plan_scenarios
-from stagewise.simulate.studies.calibration import STUDY
-from stagewise.simulate.studies.calibration.fitting import fit_methods
-from stagewise.simulate.studies.calibration.scoring import count_calls, ratio_of_sums
+from stagewise.simulate.studies.calibration import STUDY, count_calls, fit_methods, ratio_of_sums
 
 
 def scenario(**changes):

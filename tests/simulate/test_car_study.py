@@ -7,9 +7,8 @@ from scipy import stats
 
 from stagewise.config.resolve import default_options
 from stagewise.figures.style import draw
-from stagewise.simulate.scenarios import plan_scenarios
-from stagewise.simulate.studies.car import STUDY, designs
-from stagewise.simulate.studies.car.printed import PRINTED
+from stagewise.pipeline.simulation import plan_scenarios
+from stagewise.simulate.studies.car import PRINTED, STUDY, adjacency, ising
 
 SCENARIOS = {
     name: plan.settings | {"sweeps": 100, "burn_in": 100}
@@ -39,13 +38,13 @@ def test_scores_are_the_normal_scores_of_pooled_t_tests():
 
 
 def test_a_run_of_changed_genes_shares_noise_in_the_treated_samples_only():
-    values = designs.adjacency(500, 2000, 1.0, np.random.default_rng(0)).values
+    values = adjacency(500, 2000, 1.0, np.random.default_rng(0)).values
     assert np.corrcoef(values[[110, 112], 2000:])[0, 1] == pytest.approx(0.81, abs=0.03)
     assert np.corrcoef(values[[110, 112], :2000])[0, 1] == pytest.approx(0, abs=0.08)
 
 
 def test_ising_neighbours_agree_as_the_series_says():
-    active = designs.ising(3600, 0.35, 1.0, np.random.default_rng(0)).changed.reshape(60, 60)
+    active = ising(3600, 0.35, 1.0, np.random.default_rng(0)).changed.reshape(60, 60)
     first = np.tanh(0.35 / 2)
     correlation = 2 * np.mean(active[1:] == active[:-1]) - 1
     assert correlation == pytest.approx(first + 2 * first**3, abs=0.05)

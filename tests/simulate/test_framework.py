@@ -4,8 +4,8 @@ import pytest
 
 from stagewise.config.resolve import default_options
 from stagewise.messages import InputError
+from stagewise.pipeline.simulation import plan_scenarios
 from stagewise.simulate.batches import Batch, plan_batches, stack
-from stagewise.simulate.scenarios import plan_scenarios
 from stagewise.simulate.studies import STUDY_NAMES, get_study
 from stagewise.simulate.summary import beside_printed, monte_carlo
 from support.command import read_result, stagewise

@@ -7,7 +7,7 @@ from scipy import stats
 
 from stagewise.config.resolve import default_options
 from stagewise.figures.style import draw
-from stagewise.simulate.scenarios import plan_scenarios
+from stagewise.pipeline.simulation import plan_scenarios
 from stagewise.simulate.studies.interaction import STUDY
 
 SCENARIOS = {n: p.settings for n, p in plan_scenarios(STUDY, default_options("simulate")).items()}

@@ -4,7 +4,7 @@ import pytest
 
 from stagewise.config.resolve import default_options
 from stagewise.figures.style import draw
-from stagewise.simulate.scenarios import plan_scenarios
+from stagewise.pipeline.simulation import plan_scenarios
 from stagewise.simulate.studies.mvr import STUDY
 
 SCENARIOS = {n: p.settings for n, p in plan_scenarios(STUDY, default_options("simulate")).items()}

@@ -7,9 +7,8 @@ from scipy import integrate, stats
 
 from stagewise.config.resolve import default_options
 from stagewise.figures.style import draw
-from stagewise.simulate.scenarios import plan_scenarios
-from stagewise.simulate.studies.spade import STUDY
-from stagewise.simulate.studies.spade.printed import PRINTED
+from stagewise.pipeline.simulation import plan_scenarios
+from stagewise.simulate.studies.spade import PRINTED, STUDY
 
 SCENARIOS = {n: p.settings for n, p in plan_scenarios(STUDY, default_options("simulate")).items()}
 

@@ -6,24 +6,22 @@ import numpy as np
 from PIL import Image
 
 from stagewise.config.resolve import resolve_config
-from stagewise.figures import gallery
-from stagewise.figures.ranking import rows_of
-from stagewise.figures.view import MethodView
+from stagewise.design import Design, Levels
+from stagewise.figures.catalogue import AGREEMENT, PATHWAYS, all_figures_of, sample_figures
+from stagewise.figures.view import MethodView, rows_of
 from stagewise.ingest.lists import GeneSet
 from stagewise.ingest.reading import read_study
 from stagewise.methods import get_method
-from stagewise.pathways.enrichment import over_representation
-from stagewise.pathways.lists import feature_lists
+from stagewise.pathways.enrichment import feature_lists, over_representation
 from stagewise.pathways.ranked import ranked_tests
 from stagewise.patterns.course_step import find_courses
-from stagewise.patterns.mapping import map_patterns
-from stagewise.patterns.tables import excluded_features
+from stagewise.patterns.mapping import excluded_features, map_patterns
 from stagewise.pipeline.provenance import run_record
 from stagewise.preprocess.prepare import prepare
 from stagewise.quality.samples import assess_samples
 from stagewise.report.page import render_page
 from stagewise.report.results import MethodResults, RunResults
-from stagewise.study import Design, Features, Levels, Study
+from stagewise.study import Features, Study
 from stagewise.threshold.decide import decide
 from stagewise.threshold.rule import rule_for
 
@@ -107,10 +105,10 @@ def run_results(study, methods=("moderated_t",), sets=None, exclude=(), shuffle=
 
 def write_page(run, folder, budget=None):
     """Write `report.html` with a blank in place of each figure, and return its path."""
-    of_samples = gallery.sample_figures(run.study.design, run.config)
-    stems = [f"figures/{info.name}" for info in (*of_samples, gallery.AGREEMENT)]
+    of_samples = sample_figures(run.study.design, run.config)
+    stems = [f"figures/{info.name}" for info in (*of_samples, AGREEMENT)]
     for results in run.methods:
-        infos = (*gallery.all_figures_of(results.method), gallery.PATHWAYS)
+        infos = (*all_figures_of(results.method), PATHWAYS)
         stems += [f"{results.method.name}/figures/{info.name}" for info in infos]
     for stem in stems:
         (folder / stem).parent.mkdir(parents=True, exist_ok=True)

@@ -9,22 +9,19 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from stagewise.threshold.adjust import (
-    among_eligible,
-    benjamini_hochberg,
-    benjamini_yekutieli,
-    q_values,
-)
+from stagewise.error_rates import benjamini_hochberg
+from stagewise.threshold.adjust import among_eligible, benjamini_yekutieli, q_values
 from stagewise.threshold.pi0 import (
     ESTIMATORS,
     lbe_order,
     lbe_pi0,
+    local_quadratic,
     null_share,
     pi0_by_lambda,
     smoothed_pi0,
+    splosh_density,
     storey_pi0,
 )
-from stagewise.threshold.splosh import local_quadratic, splosh_density
 
 
 def reference(name):

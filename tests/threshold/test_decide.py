@@ -8,17 +8,13 @@ import pytest
 from scipy import stats
 
 from stagewise.config.resolve import default_options
+from stagewise.error_rates import bayesian_fdr, benjamini_hochberg, expected_false_calls
 from stagewise.fit.result import Fit
 from stagewise.study import Features
-from stagewise.threshold.adjust import ADJUSTMENTS, benjamini_hochberg
-from stagewise.threshold.decide import call_matrix, decide
-from stagewise.threshold.describe import describe_threshold
+from stagewise.threshold.adjust import ADJUSTMENTS, spade
+from stagewise.threshold.decide import call_matrix, contrast_table, decide, describe_threshold
 from stagewise.threshold.pi0 import null_share
-from stagewise.threshold.posterior import bayesian_fdr, expected_false_calls
-from stagewise.threshold.rule import Rule, rule_for
-from stagewise.threshold.shrinkage_plot import shrinkage_cutoff
-from stagewise.threshold.spade import spade
-from stagewise.threshold.table import contrast_table
+from stagewise.threshold.rule import Rule, rule_for, shrinkage_cutoff
 
 NAN = np.nan
 

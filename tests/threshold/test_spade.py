@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stagewise.threshold.spade import WEIGHTS, alternative_moments, local_fdr, spade
+from stagewise.threshold.adjust import WEIGHTS, alternative_moments, local_fdr, spade
 
 
 def mixture(tests, seed=0):

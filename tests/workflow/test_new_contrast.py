@@ -11,8 +11,7 @@ from stagewise.config.resolve import resolve_config
 from stagewise.files.storage import load
 from stagewise.fit.result import Fit
 from stagewise.messages import InputError
-from stagewise.pipeline.bundles import TOGETHER, bundles
-from stagewise.pipeline.plan import plan_analysis
+from stagewise.pipeline.plan import TOGETHER, bundles, plan_analysis
 from support.command import read_result, stagewise, tables_in, write_inputs
 from support.data import experiment
 
@@ -73,7 +72,7 @@ def test_a_contrast_of_another_column_changes_how_the_study_is_prepared(study):
     adjusted = {"covariates": ["age"], "contrasts": LATE}
     sloped = plan(study, adjusted | {"contrasts": LATE | {"slope": "age"}})
     assert plan(study, adjusted).basis != sloped.basis
-    assert [each.name for each in sloped.design.unasked().background] == ["slope"]
+    assert [each.name for each in sloped.design.without_hypotheses().background] == ["slope"]
 
 
 def test_a_file_that_leaves_out_another_sample_outdates_the_study(study, tmp_path):

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import stagewise as library
-from stagewise.pipeline.folder import checksum
+from stagewise.pipeline.declare import checksum
 from support.command import read_result, stagewise, tables_in, write_inputs
 from support.data import experiment
 

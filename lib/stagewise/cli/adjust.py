@@ -1,21 +1,146 @@
-"""`stagewise adjust`."""
+"""`stagewise adjust`: q-values for a column of any tool's table."""
 
 import argparse
+import bz2
+import csv
+import gzip
+import io
+import lzma
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from stagewise.arrays import FloatArray, Table
-from stagewise.files.extended import format_suffix, write_extended
+from stagewise.error_rates import expected_false_calls
+from stagewise.files.atomic import atomic_file
+from stagewise.fit.result import Fit
 from stagewise.ingest.tables import MOST_SHOWN, TextTable, cleaned, parse_numbers, read_table
 from stagewise.messages import InputError, Note
-from stagewise.threshold.adjust import ADJUSTMENTS
-from stagewise.threshold.external import KINDS, Adjusted, adjust_values
+from stagewise.threshold.adjust import ADJUSTMENTS, WEIGHTS
+from stagewise.threshold.decide import decide
 from stagewise.threshold.pi0 import ESTIMATORS
 from stagewise.threshold.rule import Rule
-from stagewise.threshold.spade import WEIGHTS
+
+# -- A user's table written back cell for cell, with further columns on its right.
+
+_ROWS_AT_ONCE = 50_000
+_COMPRESSORS: dict[str, Callable[[Any], Any]] = {
+    ".gz": lambda handle: gzip.GzipFile("", "wb", 6, handle, mtime=0),
+    ".bz2": lambda handle: bz2.BZ2File(handle, "wb"),
+    ".xz": lambda handle: lzma.LZMAFile(handle, "wb", preset=1),  # noqa: SIM115
+}
+
+
+def format_suffix(path: Path) -> str:
+    """The suffix, in lower case, that comes before that of any compression."""
+    compressed = path.suffix.lower() in _COMPRESSORS
+    return (path.with_suffix("") if compressed else path).suffix.lower()
+
+
+def write_extended(
+    header: Sequence[str],
+    cells: Sequence[Sequence[str]],
+    added: Table,
+    path: Path,
+    delimiter: str = "\t",
+    decimal: str = ".",
+) -> None:
+    """Write columns of text, whose names may repeat, then the `added` numbers, as UTF-8."""
+    compress = _COMPRESSORS.get(path.suffix.lower(), lambda handle: handle)
+    with (
+        atomic_file(path) as handle,
+        io.TextIOWrapper(compress(handle), "utf-8", newline="") as text,
+    ):
+        writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
+        writer.writerow([*header, *added])
+        for start in range(0, len(cells[0]), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            numbers = [_as_text(column[rows], decimal) for column in added.values()]
+            block = [*(column[rows] for column in cells), *numbers]
+            joined = "".join(map("".join, block))
+            if any(mark in joined for mark in (delimiter, '"', "\n", "\r")):
+                writer.writerows(zip(*block, strict=True))
+            else:
+                # With nothing to quote, joining is several times faster.
+                text.write("\n".join(map(delimiter.join, zip(*block, strict=True))) + "\n")
+
+
+def _as_text(column: np.ndarray, decimal: str) -> list[str]:
+    text = "%.12g\n" * len(column) % tuple((column + 0).tolist())
+    return text.replace("nan", "").replace(".", decimal).splitlines()
+
+
+# -- The same corrections for p-values or posterior probabilities that another tool made.
+
+KINDS = ("p_value", "null_probability", "change_probability")
+
+# Half of the true nulls lie above one half, so a whole table of this size all but surely has one.
+_ENOUGH_TO_EXPECT_LARGE = 20
+_FILTERED = Note(
+    "No p-value is above 0.5. If the table holds only the significant rows of a larger one, "
+    "these q-values are too small: adjust the whole table instead.",
+    warning=True,
+)
+
+
+@dataclass(frozen=True)
+class AdjustedColumns:
+    """The new columns, the rule in words, and for p-values each group's unchanged share."""
+
+    columns: Table
+    description: str
+    pi0: dict[str, float]
+    notes: tuple[Note, ...]
+
+
+def adjust_values(
+    values: FloatArray, rule: Rule, kind: str = "p_value", groups: Sequence[str] | None = None
+) -> AdjustedColumns:
+    """Adjust values of one of `KINDS`, within each of `groups` if given; NaN is no test."""
+    if ((values < 0) | (values > 1)).any():
+        raise InputError("p-values and probabilities must lie between 0 and 1.")
+    if rule.spade == "auto":
+        rule = replace(rule, spade=rule.pi0_estimator)
+    members: dict[str, list[int]] = {}
+    for row, group in enumerate(groups or ()):
+        members.setdefault(group, []).append(row)
+
+    columns: Table = {}
+    pi0: dict[str, float] = {}
+    notes: list[Note] = []
+    for group, rows in members.items() or [("", slice(None))]:
+        part = values[rows]
+        fit = _as_fit(part, kind)
+        decision = decide(fit, 0, rule, "stagewise")
+        found: Table = {"q_value": decision.q_value, **decision.columns}
+        if fit.null_probability is not None:
+            found["expected_false_calls"] = expected_false_calls(fit.null_probability[:, 0])
+        for name, column in (found | {"called": decision.call}).items():
+            if name not in columns:
+                columns[name] = np.empty(len(values), column.dtype)
+            columns[name][rows] = column
+        notes += decision.notes
+        if decision.pi0 is not None:
+            pi0[group] = decision.pi0
+            if np.sum(part <= 0.5) >= _ENOUGH_TO_EXPECT_LARGE and not (part > 0.5).any():
+                notes.append(_FILTERED)
+    return AdjustedColumns(columns, decision.description, pi0, tuple(dict.fromkeys(notes)))
+
+
+def _as_fit(values: FloatArray, kind: str) -> Fit:
+    column = values[:, None]
+    unsigned = np.ones_like(column)
+    if kind == "p_value":
+        return Fit(unsigned, unsigned, p_value=column)
+    null_probability = {"null_probability": column, "change_probability": 1 - column}[kind]
+    return Fit(unsigned, unsigned, null_probability=null_probability)
+
+
+# -- `stagewise adjust`.
 
 _NOT_TEXT = (".xlsx", ".xls", ".ods", ".parquet", ".zip")
 _ALREADY_ADJUSTED = re.compile(r"(?<!un)(?<!not.)adj|fdr|^q$|q[\W_]?val|bonferroni", re.IGNORECASE)
@@ -159,7 +284,7 @@ def _write(table: TextTable, position: int, added: Table, out: Path) -> None:
         raise InputError(f"{out}: cannot write it: {error.strerror}.") from error
 
 
-def _summary(adjusted: Adjusted, values: FloatArray, within: str | None) -> Iterator[str]:
+def _summary(adjusted: AdjustedColumns, values: FloatArray, within: str | None) -> Iterator[str]:
     missing = int(np.isnan(values).sum())
     scope = "" if within is None else f' within each "{within}"'
     called, tests = np.count_nonzero(adjusted.columns["called"]), len(values) - missing

@@ -6,15 +6,13 @@ from pathlib import Path
 
 from stagewise.cli import run
 from stagewise.config.schema import Config
+from stagewise.design.sheet import NoSheetError
 from stagewise.files.tsv import write_table
-from stagewise.ingest.matrix.assembly import matched_samples
+from stagewise.ingest.matching import draft_sheet
 from stagewise.ingest.opening import open_matrix, sample_names
-from stagewise.ingest.problems import Problems
-from stagewise.ingest.reading import read_study
-from stagewise.ingest.samples.draft import draft_sheet
-from stagewise.ingest.samples.sheet import NoSheetError
+from stagewise.ingest.reading import matched_samples, read_study
 from stagewise.ingest.source import Source
-from stagewise.messages import Note, counted, quoted
+from stagewise.messages import Note, Problems, counted, quoted
 from stagewise.pipeline.checks import check_study
 from stagewise.pipeline.parts import Parts, naming, plan_run
 from stagewise.pipeline.plan import Plan

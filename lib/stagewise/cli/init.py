@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from stagewise.config.template import commented_config
+from stagewise.config.schema import commented_config
 from stagewise.files.atomic import write_text
 from stagewise.messages import InputError
 

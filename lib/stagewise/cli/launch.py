@@ -1,28 +1,151 @@
-"""Starting the packaged Snakefile.
-
-Snakemake runs inside this process, so that killing the command also ends the scheduling and
-frees the result folder.
-"""
+"""Starting the packaged Snakefile: the options of the commands that do, and its progress."""
 
 import argparse
 import io
 import json
+import logging
 import os
 import sys
-from collections.abc import Callable
-from contextlib import chdir, redirect_stderr
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import chdir, contextmanager, redirect_stderr
 from pathlib import Path
+from types import ModuleType
+from typing import Any, ClassVar, TextIO
 
-from stagewise.cli.failure import explain_failure
-from stagewise.cli.progress import LOGGER, logging_to
-from stagewise.cli.scheduler import match_cancel_command, scheduler_messages_logged
+from snakemake_interface_logger_plugins.base import LogHandlerBase
+from snakemake_interface_logger_plugins.common import LogEvent, logger_plugin_module_prefix
+from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
+
+from stagewise.cli.failure import explain_failure, match_cancel_command, scheduler_messages_logged
 from stagewise.cli.startup import hiding, postponing
+from stagewise.config.resolve import merge, parse_setting, read_config, resolve_config
 from stagewise.config.schema import Config
-from stagewise.files.atomic import _write_error, write_text
+from stagewise.files.atomic import write_error, write_text
 from stagewise.locations import WORKFLOW
 from stagewise.messages import InputError
-from stagewise.pipeline.lock import STATE, lock_folder
+from stagewise.pipeline.folder import STATE, lock_folder
 from stagewise.pipeline.warm import likely_modules, scripts_run_by, warm_worker
+
+# -- The options that every command which starts the workflow shares.
+
+
+def add_workflow_arguments(parser: argparse.ArgumentParser, needs_out: bool = True) -> None:
+    """Add --out, --seed, --cores, --config and --set."""
+    parser.add_argument(
+        "--out", required=needs_out, type=Path, metavar="DIR", help="the result folder"
+    )
+    parser.add_argument("--seed", type=int, metavar="N", help="the random seed (default 1)")
+    parser.add_argument("--cores", type=_positive, metavar="N", help="cores to use (default all)")
+    parser.add_argument("--config", type=Path, metavar="FILE", help="a config file")
+    parser.add_argument(
+        "--set",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="KEY=VALUE",
+        help="any key of the config, such as threshold.min_effect=0.5",
+    )
+    parser.epilog = "Whatever follows -- goes to Snakemake, as in: -- --dry-run"
+
+
+def assemble_config(
+    arguments: argparse.Namespace, flags: Mapping[str, Any], beneath: Config | None = None
+) -> Config:
+    """Lay the config file, then the flags (by dotted key), then each --set over `beneath`."""
+    config = merge(beneath or {}, read_config(arguments.config) if arguments.config else {})
+    for key, value in {**flags, "seed": arguments.seed}.items():
+        if value is not None:
+            for name in reversed(key.split(".")):
+                value = {name: value}
+            config = merge(config, value)
+    for setting in arguments.set:
+        config = merge(config, parse_setting(setting))
+    # Snakemake works inside the result folder, so that no rule sees the characters of its path.
+    return resolve_config(config | {"out": "."})
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f'"{text}" is not a whole number of at least 1')
+    return int(text)
+
+
+# -- Snakemake's output goes to a file, and the terminal shows how far the run has come.
+
+LOGGER = "stagewise"
+"""The name by which Snakemake's `--logger` knows the progress bar, within `logging_to`."""
+
+_BAR = 24
+
+
+class ProgressBar(LogHandlerBase):
+    """Redraws one line on a terminal; elsewhere prints a line for each quarter of the run."""
+
+    # Snakemake makes the handler itself, so it cannot be given this as an argument.
+    terminal: ClassVar[TextIO]
+
+    # Snakemake's own handler goes on writing to the standard streams, which lead to the log.
+    writes_to_stream = writes_to_file = needs_rulegraph = False
+    has_filter = has_formatter = True
+
+    def __post_init__(self) -> None:
+        self._live = self.terminal.isatty()
+        self._quarter = 0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        facts = vars(record)
+        if "note" in facts:
+            self._show(f"{facts['note']}\n")
+        elif facts.get("event") == LogEvent.PROGRESS:
+            done, total = facts["done"], facts["total"]
+            bar = f"[{'#' * (_BAR * done // total):<{_BAR}}] {done} of {total} steps"
+            if self._live:
+                self._show(bar)
+            elif 4 * done // total > self._quarter:
+                self._show(f"{bar}\n")
+            self._quarter = 4 * done // total
+
+    def _show(self, text: str) -> None:
+        print(_wipe(self.terminal) + text, end="", file=self.terminal, flush=True)
+
+
+@contextmanager
+def logging_to(log: Path) -> Iterator[None]:
+    """Send all output of this process and its jobs to `log`, and offer Snakemake the `LOGGER`."""
+    plugin = ModuleType(logger_plugin_module_prefix + LOGGER)
+    vars(plugin)["LogHandler"] = ProgressBar
+    LoggerPluginRegistry().register_plugin(plugin.__name__, plugin)
+    sys.stdout.flush()
+    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    with log.open("wb") as sink, open(saved[2], "w", closefd=False) as terminal:
+        ProgressBar.terminal = terminal
+        for descriptor in saved:
+            os.dup2(sink.fileno(), descriptor)
+        try:
+            yield
+        finally:
+            for stream in (sys.stdout, sys.stderr):
+                try:
+                    stream.flush()
+                except OSError:
+                    # What a full disk would not take must not spill into the terminal later.
+                    with Path(os.devnull).open("wb") as nowhere:
+                        os.dup2(nowhere.fileno(), stream.fileno())
+                    stream.flush()
+            print(_wipe(terminal), end="", file=terminal, flush=True)
+            for descriptor, copy in saved.items():
+                os.dup2(copy, descriptor)
+    for copy in saved.values():
+        os.close(copy)
+
+
+def _wipe(terminal: TextIO) -> str:
+    return "\r\033[K" if terminal.isatty() else ""
+
+
+# -- Starting the packaged Snakefile.
+# Snakemake runs inside this process, so that killing the command also ends the scheduling and frees
+# the result folder.
 
 # With any of these, Snakemake answers a question and its own output is what the user wants.
 _QUESTIONS = (
@@ -58,7 +181,7 @@ def _keep_caches_writable(spare: Path) -> None:
         "MPLCONFIGDIR": Path(given("MPLCONFIGDIR") or settings / "matplotlib"),
     }
     for name, folder in usual.items():
-        if folder.parts[:1] == ("~",) or _write_error(folder):
+        if folder.parts[:1] == ("~",) or write_error(folder):
             os.environ[name] = str(spare)
 
 

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import stagewise
 from stagewise.cli.startup import collect_garbage_rarely
-from stagewise.files.atomic import _lack_of_room, _no_room_message
+from stagewise.files.atomic import lack_of_room, no_room_message
 from stagewise.messages import InputError
 
 _COMMANDS = {
@@ -50,10 +50,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(f"Error: {problem}", file=sys.stderr)
         return 2
     except OSError as error:
-        if not (reason := _lack_of_room(error)):
+        if not (reason := lack_of_room(error)):
             raise
         place = getattr(arguments, "out", None) or error.filename or Path.cwd()
-        print(_no_room_message(place, reason), file=sys.stderr)
+        print(no_room_message(place, reason), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("Interrupted. The same command resumes the run.", file=sys.stderr)

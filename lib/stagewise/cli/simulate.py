@@ -3,8 +3,7 @@
 import argparse
 import json
 
-from stagewise.cli.launch import launch
-from stagewise.cli.options import add_workflow_arguments, assemble_config
+from stagewise.cli.launch import add_workflow_arguments, assemble_config, launch
 from stagewise.messages import Note, counted
 from stagewise.pipeline.simulation import plan_simulation
 from stagewise.simulate.studies import STUDY_NAMES

@@ -1,6 +1,12 @@
-"""Which figures a method gets."""
+"""Which figures a run has, with their titles and guides."""
 
-from stagewise.methods.declaration import FigureInfo, Method
+from collections.abc import Mapping
+from typing import Any
+
+from stagewise.design import Design
+from stagewise.fit.declaration import FigureInfo, Method
+
+# -- Which figures a method gets.
 
 FORMATS = ("png", "pdf")
 
@@ -18,7 +24,7 @@ PATTERN_PROFILES = FigureInfo(
     "Each panel shows the features of one pattern, their median as a thick line, and a triangle "
     "at each called level. If the line stays away from zero at a level without a triangle, the "
     "change probably goes on there, too weakly to be called.",
-    "patterns:pattern_profiles",
+    "courses:pattern_profiles",
 )
 P_VALUE_FIGURES = (
     FigureInfo(
@@ -26,21 +32,21 @@ P_VALUE_FIGURES = (
         "P-value histogram",
         "Real changes make a peak at zero above a flat floor at the dashed line. A hump in the "
         "middle or a rise towards 1 means that the p-values are off, often from a batch effect.",
-        "error_control:p_value_histogram",
+        "diagnostics:p_value_histogram",
     ),
     FigureInfo(
         "pi0_against_lambda",
         "Share of unchanged features",
         "The points should level off towards the right, near all three estimates. If they do not, "
         "keep the default adjustment, which needs no such estimate.",
-        "error_control:pi0_against_lambda",
+        "diagnostics:pi0_against_lambda",
     ),
     FigureInfo(
         "spade_against_q",
         "SPADE against q-value",
         "SPADE estimates the chance that a feature is unchanged, drawing large p-values towards "
         "one half. Called features should lie near the origin. SPADE plays no part in the calls.",
-        "error_control:spade_against_q",
+        "diagnostics:spade_against_q",
     ),
 )
 CALLS_AGAINST_CUTOFF = FigureInfo(
@@ -48,7 +54,7 @@ CALLS_AGAINST_CUTOFF = FigureInfo(
     "Calls against cutoff",
     "Where the curve is flat, the list is firm. Where it is steep, a slightly different cutoff "
     "would give a rather different list.",
-    "error_control:calls_against_cutoff",
+    "diagnostics:calls_against_cutoff",
 )
 
 
@@ -61,3 +67,96 @@ def figures_of(method: Method) -> tuple[FigureInfo, ...]:
         *([COURSE_PROFILES] if method.differences else []),
         *([PATTERN_PROFILES] if method.per_contrast else []),
     )
+
+
+# -- The figures of results and of samples, which join each method's own in the report.
+
+VOLCANO = FigureInfo(
+    "volcano",
+    "Volcano plots",
+    "Each point is a feature: the further from the middle, the larger its change, and the higher, "
+    "the stronger the evidence. The strongest calls are named.",
+    "calls:volcano",
+)
+HEAT_MAP = FigureInfo(
+    "heat_map",
+    "Heat map of the called features",
+    "Each row is a feature, sorted by pattern. A sound pattern is a block of colour across most "
+    "samples of a group; a stripe down one column means that a single sample drives it.",
+    "calls:heat_map",
+)
+PATHWAYS = FigureInfo(
+    "pathways",
+    "Over-represented pathways",
+    "The leading pathways of each list, without near-duplicates. A larger dot holds more of the "
+    "list's genes, and a darker one is harder to explain by chance.",
+    "calls:pathway_dots",
+)
+AGREEMENT = FigureInfo(
+    "agreement",
+    "Shared calls",
+    "Each cell is the percentage of the row's calls that the column's method also makes, over all "
+    "levels. A row that is high throughout marks a list that does not depend on the method.",
+    "calls:shared_calls",
+)
+PRINCIPAL_COMPONENTS = FigureInfo(
+    "principal_components",
+    "Principal components",
+    "Similar samples lie close together. Groups need not separate when few features change. "
+    "Samples that separate by something else, such as a batch, call for a covariate.",
+    "samples:principal_components",
+)
+SAMPLE_FIGURES = (
+    FigureInfo(
+        "distributions",
+        "Distribution of values in each sample",
+        "The boxes should sit at about the same height and be about as tall. If they do not, the "
+        "samples may need normalising. Boxes span the middle half of the values; lines span 90%. "
+        "For counts, bars give each library's reads, the features with any, and its size factor.",
+        "samples:distributions",
+    ),
+    PRINCIPAL_COMPONENTS,
+    FigureInfo(
+        "sample_correlation",
+        "Correlation between samples",
+        "Samples of one group should be at least as alike as samples of different groups. A dark "
+        "cross marks a sample that is unlike all the others.",
+        "samples:correlation",
+    ),
+    FigureInfo(
+        "ma_plots",
+        "Change against mean (MA plots)",
+        "Each point is a feature. The dense band, and the peak of the histogram beside it, are the "
+        "unchanged bulk, and should lie on the dashed line. A band that bends calls for "
+        "cyclic_loess normalisation. Triangles lie beyond the edge.",
+        "samples:ma_plots",
+    ),
+)
+VARIANCE_SHARES = FigureInfo(
+    "variance_shares",
+    "What explains the variance",
+    "The more the subjects explain, the less a further sample of one adds to a comparison between "
+    "them. Boxes span the middle half of the features; lines span 90%.",
+    "samples:variance_shares",
+)
+QUALITY_WEIGHTS = FigureInfo(
+    "quality_weights",
+    "Quality weights",
+    "A sample with a weight of one half has twice the usual variance, and counts half as much.",
+    "samples:quality_weights",
+)
+
+
+def sample_figures(design: Design, config: Mapping[str, Any]) -> tuple[FigureInfo, ...]:
+    """The figures in `figures/` that are drawn from the study and its sample quality."""
+    weighted = config["preprocess"].get("quality_weights", "none") != "none"
+    return (
+        *SAMPLE_FIGURES,
+        *([VARIANCE_SHARES] if design.subjects is not None else []),
+        *([QUALITY_WEIGHTS] if weighted else []),
+    )
+
+
+def all_figures_of(method: Method) -> tuple[FigureInfo, ...]:
+    """Every figure that is drawn from a method's fit and calls."""
+    return (*figures_of(method), *((VOLCANO, HEAT_MAP) if method.per_contrast else ()))

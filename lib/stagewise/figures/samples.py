@@ -8,17 +8,27 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stagewise.arrays import FloatArray, IntArray
+from stagewise.design import Design
 from stagewise.figures.style import (
+    DOWN,
+    GUIDE,
+    PALETTE,
     UNCALLED,
+    UP,
     category_style,
     label_ticks,
     message,
     panels,
+    points,
     shortened,
 )
-from stagewise.quality.samples import Quality
+from stagewise.figures.view import effect_label
+from stagewise.linear.least_squares import summarise, summarise_study
+from stagewise.quality.samples import PERCENTILES, Quality
 from stagewise.quality.traits import Trait, traits_of
-from stagewise.study import Design, Study
+from stagewise.study import Study
+
+# -- Figures of sample quality.
 
 _MOST_NAMED_SAMPLES, _MOST_NAMED_POINTS, _MOST_PANELS, _MOST_IN_LEGEND = 40, 12, 6, 14
 
@@ -157,3 +167,105 @@ def _colour_by(figure: Figure, axes: Axes, scores: FloatArray, trait: Trait) -> 
     if 0 < len(trait.categories) <= _MOST_IN_LEGEND:
         # Without a frame, the key could pass for more samples.
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), handletextpad=0, frameon=True)
+
+
+# -- Figures of what subjects explain, and of how far each sample is trusted.
+
+_MOST_NAMED = 5
+
+
+def variance_shares(study: Study, quality: Quality) -> Figure:
+    """A box for each term, the subjects and the residual, over the features."""
+    shares = quality.variance_shares
+    low, lower, median, upper, high = 100 * np.nanpercentile(
+        [*shares.values()], PERCENTILES, axis=1
+    )
+    figure = Figure(figsize=(6.5, 1.0 + 0.4 * len(shares)), layout="constrained")
+    axes, y = figure.subplots(), np.arange(len(shares))
+    colors = [PALETTE[0]] * (len(y) - 2) + [PALETTE[1], UNCALLED]
+    axes.hlines(y, low, high, colors=colors, linewidth=1)
+    axes.hlines(y, lower, upper, colors=colors, linewidth=13)
+    axes.plot(median, y, "|", color="black", markersize=13, markeredgewidth=1.4, clip_on=False)
+    axes.set_yticks(y, [shortened(name) for name in shares])
+    axes.set(xlabel="Share of a feature's variance (%)", xlim=(-1, 100), ylim=(len(y) - 0.5, -0.5))
+    beside = axes.secondary_yaxis("right")
+    beside.set_yticks(y, [f"median {share:.0f}%" for share in median])
+    beside.tick_params(length=0)
+    beside.spines["right"].set_visible(False)
+    return figure
+
+
+def quality_weights(study: Study, quality: Quality) -> Figure:
+    """A bar for each sample's weight, in group order."""
+    assert study.quality_weights is not None
+    order = np.argsort(study.design.groups, kind="stable")
+    weights, x = study.quality_weights[order], np.arange(len(order))
+    figure = Figure(figsize=(9.0, 3.2), layout="constrained")
+    axes = figure.subplots()
+    axes.bar(x, weights, color=[category_style(g)["color"] for g in study.design.groups[order]])
+    axes.axhline(1, **GUIDE)
+    axes.set(ylabel="Quality weight", xlim=(-0.7, len(x) - 0.3))
+    mark_groups(axes, study, UNCALLED)
+    if len(axes.get_xticks()) < len(x):
+        for at in np.argsort(weights, kind="stable")[:_MOST_NAMED]:
+            name = f" {shortened(study.samples[order[at]], 20)}"
+            axes.text(at, weights[at], name, rotation=90, ha="center", va="bottom", fontsize=6)
+    return figure
+
+
+# -- Each contrast's effects against the features' means, to show where the unchanged bulk lies.
+
+_BANDS, _FEWEST_IN_BAND, _MOST_PAIRS = 12, 25, 6
+
+
+def ma_plots(study: Study, _: Quality) -> Figure:
+    """An MA plot for each contrast, as limma's `plotMD`, with a histogram of its effects."""
+    # The effect of an F test is a range, which has no bulk at zero; pairs of groups stand in.
+    design = study.design
+    signed = [hypothesis for hypothesis in design.hypotheses if hypothesis.signed]
+    signed = signed or [h for h in design.comparisons() if h.is_estimable][:_MOST_PAIRS]
+    if not signed:
+        return message("F tests have no signed effect to draw.")
+    study = study.with_hypotheses(signed, design.lfc)
+    summaries = summarise_study(study)
+    effect = summaries.effect * (1 if study.divisor is None else study.divisor[:, None])
+    if not np.isfinite(effect).any():
+        return message("No feature has values on both sides of a contrast.")
+    corrected = study.bulk_offsets is not None and study.bulk_offsets.any()
+    offsets = np.zeros(len(study.samples)) if study.bulk_offsets is None else study.bulk_offsets
+    # A correction by curves has a row of offsets for each feature; their middle stands for them.
+    shifts = np.median(summarise(np.atleast_2d(offsets), study.design).effect, axis=0)
+    titles = [hypothesis.title for hypothesis in study.design.hypotheses]
+    xlabel = f"Mean of all samples ({study.scale})"
+    figure, grid = panels(titles, xlabel, effect_label(study), sharex=True, sharey=True)
+    # The few largest effects would squeeze the bulk into a line, so they are drawn at the edge.
+    reach = 1.2 * max(np.nanquantile(np.abs(effect), 0.98), np.abs(shifts).max(), 1e-9)
+    for axes, column, shift in zip(grid, effect.T, shifts, strict=True):
+        seen = np.isfinite(column)
+        _panel(axes, summaries.mean[seen], column[seen], reach)
+        if corrected:
+            axes.axhline(-shift, color=UP, linewidth=1, label="zero before the bulk was centred")
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure
+
+
+def _panel(axes: Axes, mean: FloatArray, effect: FloatArray, reach: float) -> None:
+    beyond = np.abs(effect) > reach
+    points(axes, mean[~beyond], effect[~beyond], UNCALLED)
+    for side, marker in ((1, "^"), (-1, "v")):
+        places = mean[beyond & (side * effect > 0)]
+        edge = np.full(len(places), side * reach)
+        axes.plot(places, edge, marker, color=UNCALLED, markersize=2, rasterized=True)
+    if (count := min(_BANDS, len(mean) // _FEWEST_IN_BAND)) > 1:
+        bands = np.array_split(np.argsort(mean), count)
+        x, y = ([np.median(values[band]) for band in bands] for values in (mean, effect))
+        axes.plot(x, y, color=DOWN, linestyle="-", linewidth=1.4, label="running median")
+    axes.axhline(0, **GUIDE)
+    axes.set_ylim(-1.05 * reach, 1.05 * reach)
+
+    beside = axes.inset_axes((1.01, 0, 0.18, 1), sharey=axes)
+    bins = 2 * int(np.clip(np.sqrt(len(effect)), 8, 50)) + 1
+    counts, edges = np.histogram(effect, bins, range=(-reach, reach))
+    beside.stairs(counts, edges, orientation="horizontal", fill=True, color="#666666")
+    beside.axhline(0, **GUIDE)
+    beside.set_axis_off()

@@ -3,12 +3,14 @@
 import importlib
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 from cycler import cycler
+from fontTools import subset
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -16,9 +18,35 @@ from matplotlib.text import Text
 from matplotlib.ticker import LogFormatterMathtext, LogLocator, MaxNLocator, NullFormatter
 
 from stagewise.arrays import FloatArray, IntArray
-from stagewise.figures.fonts import lean_fonts
 from stagewise.files.atomic import PathLike, atomic_file
-from stagewise.methods.declaration import FigureInfo
+from stagewise.fit.declaration import FigureInfo
+
+# -- Embedding a font in a PDF, which otherwise takes longer than drawing most figures.
+
+# Kerning, ligatures and the like. In a PDF every glyph has already been chosen and placed.
+_LAYOUT_TABLES = ("GDEF", "GPOS", "GSUB", "MATH", "kern")
+
+
+@contextmanager
+def lean_fonts() -> Iterator[None]:
+    """Within this block, Matplotlib embeds fonts without first unpacking their layout tables."""
+    usual = subset.load_font
+
+    def load_font(*arguments: Any, **options: Any) -> Any:
+        font = usual(*arguments, **options)
+        for table in _LAYOUT_TABLES:
+            if table in font:
+                del font[table]
+        return font
+
+    subset.load_font = load_font
+    try:
+        yield
+    finally:
+        subset.load_font = usual
+
+
+# -- The look that all figures share. Importing this module applies it.
 
 # The Okabe-Ito colours, which stay apart under the common forms of colour blindness.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442")
@@ -108,7 +136,7 @@ def _wrap(text: Text, inches: float) -> None:
         text.set_text("\n".join(textwrap.fill(line, letters) for line in lines))
 
 
-def _in_legend(name: str) -> str:
+def in_legend(name: str) -> str:
     """A user's name as a label. Matplotlib leaves out those that start with an underscore."""
     return f" {name}" if name.startswith("_") else name
 
@@ -116,9 +144,8 @@ def _in_legend(name: str) -> str:
 def draw(info: FigureInfo, *arguments: Any) -> Figure:
     """Call the function that `info` names."""
     module, function = info.draw.split(":")
-    figure: Figure = getattr(importlib.import_module(f"stagewise.figures.{module}"), function)(
-        *arguments
-    )
+    found = importlib.import_module(module if "." in module else f"stagewise.figures.{module}")
+    figure: Figure = getattr(found, function)(*arguments)
     # A log axis labels itself in mathematics, which is switched off above.
     for axes in figure.axes:
         for axis in (axes.xaxis, axes.yaxis):

@@ -15,7 +15,7 @@ PARTIAL_PREFIX = ".stagewise-partial-"
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 # Each is called before a file takes its name. A job checks here that its run still has the folder.
-_before_renaming: list[Callable[[], None]] = []
+BEFORE_RENAMING: list[Callable[[], None]] = []
 
 
 @contextmanager
@@ -27,7 +27,7 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
     try:
         with partial.open("wb") as handle:
             yield handle
-        for check in _before_renaming:
+        for check in BEFORE_RENAMING:
             check()
         partial.replace(target)
     finally:
@@ -40,7 +40,7 @@ def write_text(text: str, path: PathLike) -> None:
         handle.write(text.encode())
 
 
-def _write_error(folder: Path) -> OSError | None:
+def write_error(folder: Path) -> OSError | None:
     """What writing a megabyte in the folder meets. Permissions do not show a used-up quota."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -52,14 +52,14 @@ def _write_error(folder: Path) -> OSError | None:
     return None
 
 
-def _lack_of_room(error: BaseException | None) -> str | None:
+def lack_of_room(error: BaseException | None) -> str | None:
     """The system's words for it, if a full disk, a quota or a limit on size led to the error."""
     while error and not (isinstance(error, OSError) and error.errno in _NO_ROOM):
         error = error.__context__
     return os.strerror(error.errno or 0) if isinstance(error, OSError) else None
 
 
-def _no_room_message(place: object, reason: str) -> str:
+def no_room_message(place: object, reason: str) -> str:
     return (
         f"{place}: the disk is full, or a quota is used up ({reason}). Free some space there, and "
         "in the temporary folder (TMPDIR) if that is full, then run the same command again."

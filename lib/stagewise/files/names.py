@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from stagewise.study import Design, Levels
+from stagewise.design import Design, Levels
 
 _LONGEST = 80
 

@@ -1,1 +1,1 @@
-"""The statistics of each method, on arrays."""
+"""What all methods share: how one is declared, and the shape of its fit."""

@@ -1,27 +1,29 @@
-"""A study from data frames, checked as one from files is."""
+"""Data frames and AnnData as a source."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stagewise.arrays import FloatArray
+from stagewise.design.sheet import Sheet, distinct_names
 from stagewise.ingest import limits
-from stagewise.ingest.cells.recognition import check_names, check_values
-from stagewise.ingest.matrix.annotation import annotated
-from stagewise.ingest.matrix.assembly import finished, left_out_notes, value_problems
-from stagewise.ingest.matrix.grid import ColumnGrid, Spelling
-from stagewise.ingest.matrix.identifiers import without_non_features
-from stagewise.ingest.problems import Problems
-from stagewise.ingest.samples.design import select_samples
-from stagewise.ingest.samples.matching import match_samples
-from stagewise.ingest.samples.sheet import Sheet, distinct_names
-from stagewise.ingest.tables import TextTable, cleaned
-from stagewise.ingest.workbook import cell_text
-from stagewise.messages import InputError, quoted
+from stagewise.ingest.features import annotated, without_non_features
+from stagewise.ingest.grid import VALUES_AT_ONCE, ColumnGrid, SparseGrid, Spelling
+from stagewise.ingest.matching import match_samples
+from stagewise.ingest.matrix_file import MatrixFile
+from stagewise.ingest.pseudobulk import check_names, check_values
+from stagewise.ingest.reading import finished, left_out_notes, read_study, value_problems
+from stagewise.ingest.selection import select_samples
+from stagewise.ingest.source import Source
+from stagewise.ingest.tables import TextTable, cell_text, cleaned
+from stagewise.messages import InputError, Problems, quoted
 from stagewise.study import Features, Study
+
+# -- A study from data frames, checked as one from files is.
 
 
 def study_from_frames(
@@ -215,3 +217,75 @@ def texts(labels: pd.Index | pd.Series) -> list[str]:
     """Labels as a file would spell them, with "" for a missing one."""
     values = labels.tolist()
     return cleaned(values if set(map(type, values)) <= {str} else list(map(_text, values)))
+
+
+# -- Data frames, or an AnnData, as the source of analyses that sum cells or split the samples.
+
+
+def is_anndata(matrix: object) -> bool:
+    """Judged by its look, since anndata is slow to import and need not be installed."""
+    return not isinstance(matrix, pd.DataFrame) and hasattr(matrix, "obs_names")
+
+
+class FrameSource(Source):
+    """A matrix in memory, with the sheet and the `design` block that `frame_sheet` gives."""
+
+    def __init__(
+        self,
+        matrix: Any,
+        sheet: Sheet,
+        options: Mapping[str, Any],
+        features: pd.DataFrame | None,
+        settings: Mapping[str, Any],
+    ) -> None:
+        super().__init__({**settings["input"], "matrix": "matrix"}, options)
+        self._frame, self._sheet, self._features = matrix, sheet, features
+
+    def study(self, options: Mapping[str, Any]) -> Study:
+        """The study of one analysis."""
+        if options.get("pseudobulk"):
+            return read_study(self.files, options, self)
+        return study_of(self._frame, self.sheet, options, self._features, self.files)
+
+    def _opened_sheet(self) -> Sheet:
+        return self._sheet
+
+    @cached_property
+    def annotation(self) -> TextTable | None:
+        return None if self._features is None else text_table(self._features)
+
+    def _oriented(self, sheet: Sheet | None, problems: Problems) -> MatrixFile:
+        frame = self._frame
+        if is_anndata(frame):
+            about = {"feature": texts(frame.var_names)}
+            about |= {f"{name}": texts(frame.var[name]) for name in frame.var if name != "feature"}
+            names = texts(frame.obs_names)
+        else:
+            about, names = {"feature": texts(frame.index)}, texts(frame.columns)
+        return MatrixFile(
+            SparseGrid("matrix", about, names, self._blocks),
+            samples=dict(enumerate(names, len(about))),
+            id_column=0,
+            annotation=list(range(1, len(about))),
+        )
+
+    def _blocks(self) -> Iterator[Any]:
+        from scipy import sparse
+
+        shape = self._frame.shape if is_anndata(self._frame) else self._frame.shape[::-1]
+        step = max(VALUES_AT_ONCE // max(shape[1], 1), 1)
+        for first in range(0, shape[0], step):
+            block = sparse.coo_array(self._cells_from(slice(first, first + step)), dtype=float)
+            yield sparse.coo_array((block.data, (block.row + first, block.col)), shape=shape)
+
+    def _cells_from(self, cells: slice) -> Any:
+        """Some cells × all features."""
+        frame, layer = self._frame, self.files.get("layer")
+        if is_anndata(frame):
+            if layer and layer not in frame.layers:
+                raise InputError(f'matrix: it has no layer "{layer}" (input.layer).')
+            return (frame.layers[layer] if layer else frame.X)[cells]
+        try:
+            return frame.iloc[:, cells].to_numpy(float, na_value=np.nan).T
+        except (TypeError, ValueError) as error:
+            raise InputError(f"matrix: only numbers can be summed ({error}).") from error

@@ -1,35 +1,148 @@
-"""Recognising the formats of the matrix and of the sample sheet, by content rather than by name."""
+"""Recognising the formats of the matrix and of the sample sheet, and opening them."""
 
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from stagewise.design.sheet import SAMPLE_HEADERS, NoSheetError, Sheet
 from stagewise.ingest import limits
-from stagewise.ingest.formats.catalogue import long_tool, recognised
-from stagewise.ingest.formats.declaration import MatrixFile, text_grid
+from stagewise.ingest.formats import diann, msstats, olink, spectronaut
+from stagewise.ingest.formats.discoverer import open_discoverer
+from stagewise.ingest.formats.featurecounts import open_featurecounts
+from stagewise.ingest.formats.folder import open_folder, sample_files
+from stagewise.ingest.formats.fragpipe import open_fragpipe
 from stagewise.ingest.formats.gct import cls_beside, cls_labels, open_gct
 from stagewise.ingest.formats.geo import open_geo
 from stagewise.ingest.formats.h5ad import open_h5ad
-from stagewise.ingest.formats.labelled import has_samples_in_rows, has_sheet_within, sheet_within
+from stagewise.ingest.formats.labelled import (
+    design_columns,
+    has_samples_in_rows,
+    has_sheet_within,
+    names_trait,
+    open_labelled,
+    sheet_within,
+)
+from stagewise.ingest.formats.long import LongTool, open_long, plain_long
 from stagewise.ingest.formats.matrix_market import find_libraries, open_matrix_market
-from stagewise.ingest.long_text import long_text
-from stagewise.ingest.matrix.columns import evident_samples, id_column, spelling_of
-from stagewise.ingest.matrix.grid import Grid, RowGrid
-from stagewise.ingest.matrix.parquet_grid import ParquetGrid
-from stagewise.ingest.reads.finding import sample_files
-from stagewise.ingest.reads.folder import open_folder
-from stagewise.ingest.reads.merged import lengths_file
-from stagewise.ingest.rows import text_rows
-from stagewise.ingest.samples.matching import match_samples
-from stagewise.ingest.samples.shapes import has_samples_in_columns, one_row_each, turned
-from stagewise.ingest.samples.sheet import SAMPLE_HEADERS, NoSheetError, Sheet, sheet_from_table
-from stagewise.ingest.tables import read_table
+from stagewise.ingest.formats.maxquant import open_maxquant, open_perseus
+from stagewise.ingest.grid import Grid, ParquetGrid, RowGrid
+from stagewise.ingest.matching import match_samples
+from stagewise.ingest.matrix_file import (
+    MatrixFile,
+    evident_samples,
+    id_column,
+    spelling_of,
+    text_grid,
+)
+from stagewise.ingest.rows import long_text, text_rows
+from stagewise.ingest.tables import TextTable, read_table, sheet_from_table, workbook_rows
 from stagewise.ingest.text import container, read_text
-from stagewise.ingest.workbook import workbook_rows
-from stagewise.messages import InputError, Note
+from stagewise.ingest.transcripts import lengths_file
+from stagewise.messages import InputError, Note, counted, quoted
+from stagewise.spelling import folded
+
+# -- The formats that a table may have, in the order in which they are tried.
+
+_WIDEST_LONG = 1000
+_LONG = (diann.REPORT, spectronaut.REPORT, olink.LONG, msstats.PROTEINS)
+# Perseus keeps the column names of other tools, and an old FragPipe begins as DIA-NN does.
+_WIDE = (
+    open_perseus,
+    olink.open_olink,
+    open_maxquant,
+    open_fragpipe,
+    diann.open_diann,
+    spectronaut.open_spectronaut,
+    open_discoverer,
+)
+
+
+def long_tool(grid: Grid, expect: Collection[str], files: Mapping[str, Any]) -> LongTool | None:
+    """The declaration of a table with a row for each feature and sample, from its first rows."""
+    if files.get("content") == "z_scores" or len(grid.header) > _WIDEST_LONG:
+        return None
+    tools = (t for t in _LONG if not files.get("long_columns") and t.quantities_in(grid.header))
+    return next(tools, None) or plain_long(grid, expect, files)
+
+
+def recognised(grid: Grid, expect: Collection[str], files: Mapping[str, Any]) -> MatrixFile:
+    """The table as its format declares it. `expect` holds the names of the sheet's samples."""
+    limits.check_count(grid.name, len(grid.header) - 1, limits.MOST_FEATURES, "columns")
+    if tool := long_tool(grid, expect, files):
+        return open_long(tool, grid, files)
+    for opener in _WIDE if files.get("content") != "z_scores" else ():
+        if matrix := opener(grid, expect, files):
+            return matrix
+    if files.get("quantity"):
+        raise InputError(
+            f"{grid.name}: it is not a tool's table of quantities, so input.quantity cannot "
+            "apply. Leave it out, or for a long table name its columns in input.long_columns."
+        )
+    return open_featurecounts(grid) or open_labelled(grid, expect, files) or MatrixFile(grid)
+
+
+# -- Sample sheets of other shapes: with the samples in columns, or with a row for each lane.
+
+_OF_A_LANE = re.compile(r"fastq|fq|bam|file|path|lane|run|flowcell|md5|accession|read|strand")
+
+
+def has_samples_in_columns(table: TextTable, options: Mapping[str, Any]) -> bool:
+    """Whether the names of traits run down the first column, and not along the header."""
+    named = design_columns(options)
+    if not table.columns or len(table.header) < 4:
+        return False
+    along, down = table.header[1:], table.columns[0]
+    if named.intersection(map(folded, along)):
+        return False
+    traits = any(map(names_trait, down)) and not any(map(names_trait, along))
+    return traits or bool(named.intersection(map(folded, down)))
+
+
+def turned(table: TextTable) -> TextTable:
+    """The table with a row for each of its columns."""
+    columns = (list(table.header[1:]), *map(list, zip(*table.columns[1:], strict=True)))
+    notes = (*table.notes, Note(f"{table.name} has its samples in columns."))
+    lines = np.arange(1, len(table.header))
+    return TextTable(table.name, ("sample", *table.columns[0]), columns, lines, notes=notes)
+
+
+def one_row_each(sheet: Sheet, samples: Collection[str], options: Mapping[str, Any]) -> Sheet:
+    """Merge the rows of each of `samples`, as nf-core's sheets have one for each lane.
+
+    They must agree on the design. Where they differ otherwise, as in their files, all are kept.
+    """
+    rows: dict[str | int, list[int]] = defaultdict(list)
+    for row, name in enumerate(sheet.samples):
+        rows[name if name in samples else row].append(row)
+    header, named = [folded(name) for name in sheet.header], design_columns(options)
+    # Without a column of groups by name, any but those of a lane may be the one.
+    unnamed = folded(options.get("group", "group")) not in header and not options.get("formula")
+    merged = []
+    for name, cells in zip(sheet.header, sheet.columns, strict=True):
+        values = {key: list(dict.fromkeys(cells[row] for row in own)) for key, own in rows.items()}
+        binding = folded(name) in named or (unnamed and not _OF_A_LANE.search(folded(name)))
+        if binding and (key := next((k for k, v in values.items() if len(v) > 1), None)):
+            raise InputError(
+                f'{sheet.name}: more than one row is for sample "{key}", and they differ in '
+                f'"{name}" ({quoted(values[key])}). Make them agree, or give each its own name.'
+            )
+        merged.append(["; ".join(listed) for listed in values.values()])
+    repeated = [key for key, own in rows.items() if len(own) > 1]
+    text = (
+        f"{sheet.name} has several rows for {counted(len(repeated), 'sample')} "
+        f"({quoted(repeated, 3)}), as for lanes. They agree on the design, and count as one."
+    )
+    return replace(sheet, columns=tuple(merged), notes=(*sheet.notes, Note(text)))
+
+
+# -- Recognising the formats of the matrix and of the sample sheet, by content rather than by name.
 
 _TOP_BYTES = 2**22
 _ROOM_FOR_COMMENTS = 100_000

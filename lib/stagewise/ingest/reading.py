@@ -1,31 +1,182 @@
-"""From the config's files to a design or a whole study."""
+"""From a source to a design or a whole study."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from stagewise.arrays import FloatArray, Table
+from stagewise.design import Design, Levels
+from stagewise.design.sheet import UNKNOWN, Sheet
 from stagewise.ingest import limits
-from stagewise.ingest.cells.recognition import check_values
-from stagewise.ingest.formats.declaration import MatrixFile
-from stagewise.ingest.matrix.annotation import annotated, annotation_table
-from stagewise.ingest.matrix.assembly import finished, left_out_notes, value_problems
-from stagewise.ingest.matrix.columns import evident_samples, other_columns, spelling_of
-from stagewise.ingest.matrix.grid import Cells
-from stagewise.ingest.matrix.identifiers import without_non_features
-from stagewise.ingest.matrix.scores import as_scores, score_columns
+from stagewise.ingest.features import (
+    annotated,
+    annotation_table,
+    date_notes,
+    with_symbols,
+    with_unique_ids,
+    without_non_features,
+)
+from stagewise.ingest.grid import Cells
+from stagewise.ingest.matching import INPUT_COLUMN, match_samples
+from stagewise.ingest.matrix_file import MatrixFile, evident_samples, other_columns, spelling_of
 from stagewise.ingest.opening import open_matrix
-from stagewise.ingest.problems import Problems
-from stagewise.ingest.reads.merged import as_gene_counts, lengths_file
-from stagewise.ingest.samples.design import Selection, select_samples
-from stagewise.ingest.samples.matching import INPUT_COLUMN, match_samples
-from stagewise.ingest.samples.sheet import UNKNOWN, Sheet
+from stagewise.ingest.pseudobulk import check_values
+from stagewise.ingest.selection import Selection, select_samples
 from stagewise.ingest.source import Source
 from stagewise.ingest.tables import TextTable
-from stagewise.messages import Note, counted
-from stagewise.study import Design, Features, Levels, Study
+from stagewise.ingest.transcripts import as_gene_counts, lengths_file
+from stagewise.messages import InputError, Note, Problems, counted, quoted
+from stagewise.spelling import find_column, folded, looks_numeric
+from stagewise.study import Features, Study
+
+# -- The last steps from any source, a file or a data frame, to the checked study.
+
+# A column of feature types and its word for genes, as Cell Ranger, scanpy, DropletUtils and muon
+# write them. Under a name as vague as "type", "RNA" may be one kind of gene among others.
+_GENE_TYPE = re.compile(
+    r"(featuretypes?\d*|type|modality):(geneexpression|gex)|(featuretypes|modality):rna"
+)
+
+
+def value_problems(
+    file: str, values: FloatArray, ids: Sequence[str], samples: Sequence[str], way_out: str
+) -> list[str]:
+    """An empty matrix, infinite values, and samples with no value at all."""
+    if not len(values):
+        return [f"{file}: it has no features. Check that it was saved or copied whole."]
+    if np.isfinite(values).all():
+        return []
+    problems = []
+    infinite = np.isinf(values)
+    if infinite.any():
+        row, column = divmod(int(infinite.argmax()), values.shape[1])
+        problems.append(
+            f"{file}: it has {counted(infinite.sum(), 'infinite value')}, such as "
+            f'{values[row, column]} for "{ids[row]}" in "{samples[column]}". The logarithm of zero '
+            f"is the usual cause. {way_out}"
+        )
+    if empty := list(compress(samples, np.isnan(values).sum(axis=0) == len(values))):
+        problems.append(
+            f"{file}: there is no value at all for {quoted(empty)}. Check the column, or leave the "
+            "sample out of the sample sheet."
+        )
+    return problems
+
+
+def left_out_notes(
+    file: str, sheet: str, names: Sequence[str], unit: str = "column"
+) -> tuple[Note, ...]:
+    """A warning of columns of numbers that the sheet does not list."""
+    text = (
+        f"The analysis leaves out {counted(len(names), unit)} of {file}, not listed in "
+        f"{sheet}: {quoted(names)}."
+    )
+    return (Note(text, warning=True),) if names else ()
+
+
+def finished(study: Study, file: str, files: Mapping[str, Any]) -> Study:
+    """The study with one type of feature, its symbols marked and its IDs unique."""
+    study = _only_genes(study, file)
+    if not len(study.features):
+        reasons = quoted(dict.fromkeys(study.removed.get("reason", ())))
+        raise InputError(f"{file}: every row was removed ({reasons}), so there are no features.")
+    features = with_symbols(study.features, files.get("symbol_column"))
+    notes = date_notes(features.ids, f"IDs of {file}")
+    if features.symbol_column:
+        notes += date_notes(features.symbols, "gene symbols")
+    study = replace(study, features=features, source=file).noting(*notes)
+    return with_unique_ids(study, file, files.get("duplicates") or "keep")
+
+
+def _only_genes(study: Study, file: str) -> Study:
+    """Antibody and guide counts are far larger than those of genes, and would skew the sizes."""
+    for name, kinds in study.features.annotation.items():
+        if not _GENE_TYPE.fullmatch(f"{folded(name)}:gex"):
+            continue
+        genes = sorted(k for k in set(kinds) if _GENE_TYPE.fullmatch(f"{folded(name)}:{folded(k)}"))
+        if genes and (others := ~np.isin(kinds, [*genes, ""])).any():
+            text = (
+                f"Removed {counted(others.sum(), 'feature')} of the type "
+                f'{quoted(dict.fromkeys(kinds[others]))}, to analyse "{genes[0]}" alone. For '
+                f"another type, save its rows of {file} as a matrix of their own."
+            )
+            return study.without(others, "not gene expression").noting(Note(text))
+    return study
+
+
+def matched_samples(study: Study) -> Table:
+    """Each analysed sample, and the column or file that it was read from."""
+    names = np.array(study.samples, dtype=object)
+    return {"sample": names, INPUT_COLUMN: study.sample_columns.get(INPUT_COLUMN, names)}
+
+
+# -- A table of z-scores that the user brings in place of samples: one column for each contrast.
+
+REFERENCE = "reference"
+
+
+def score_columns(
+    matrix: MatrixFile, files: Mapping[str, Any], options: Mapping[str, Any]
+) -> tuple[list[int], Design]:
+    """The columns of z-scores, all or those in `design.levels`, and a design without samples."""
+    file, found = matrix.grid.name, evident_samples(matrix, files, spelling_of(files))
+    unusable = {
+        "--samples": files.get("samples"),
+        "--covariates": options.get("covariates"),
+        "--baseline": options.get("baseline") not in (None, REFERENCE),
+        **{f"--{key}": options.get(key) for key in ("formula", "lfc", "subject")},
+        "--contrast": options.get("contrasts") or options.get("contrasts_file"),
+        "--test": options.get("tests"),
+        "--compare": options.get("compare") in ("successive", "all"),
+        "design.subset": options.get("subset"),
+        "design.exclude_samples": options.get("exclude_samples"),
+        "input.duplicates": files.get("duplicates") in ("sum", "highest_mean"),
+        "input.orientation": files.get("orientation") == "samples_in_rows",
+    }
+    if given := [name for name, value in unusable.items() if value]:
+        raise InputError(
+            f"{file} holds z-scores (input.content), one column for each contrast, so "
+            f"{' and '.join(given)} cannot apply. Leave that out."
+        )
+    asked = [name for name in options.get("levels", ()) if name != REFERENCE]
+    columns = [list(found)[find_column(file, list(found.values()), n)] for n in asked] or list(
+        found
+    )
+    names = (REFERENCE, *(found[at] for at in columns))
+    if not columns:
+        raise InputError(f"{file}: it has no column of z-scores beside its IDs. Add one.")
+    if all(looks_numeric(name) and not name.isdecimal() for name in names[1:]):
+        raise InputError(
+            f"{file}: its first row holds numbers. Add a header that names each column."
+        )
+    if len(set(names)) < len(names):
+        raise InputError(
+            f"{file}: the columns of z-scores ({quoted(names[1:])}) need distinct names, other "
+            f'than "{REFERENCE}". Rename them.'
+        )
+    return columns, Design(Levels(names, REFERENCE), np.empty(0, dtype=np.int64), column="contrast")
+
+
+def as_scores(study: Study) -> Study:
+    """Move the values that were read to `scores`."""
+    scores, names = study.values, study.design.levels.compared
+    notes = [Note(f"The columns {quoted(names, 12)} were read as z-scores, one for each contrast.")]
+    if positive := [n for n, z in zip(names, scores.T, strict=True) if not (z < 0).any()]:
+        text = (
+            f"No value in {quoted(positive)} is negative, so these may not be z-scores. "
+            "Name the columns that are with --levels."
+        )
+        notes.append(Note(text, warning=True))
+    study = replace(study, values=np.empty((len(scores), 0)), samples=(), scores=scores)
+    return study.without(np.isfinite(scores).sum(axis=1) == 0, "no z-score").noting(*notes)
+
+
+# -- From the config's files to a design or a whole study.
 
 # Stands in for a design that has problems, while the matrix is checked for more.
 _NO_DESIGN = Design(Levels(("",), ""), np.empty(0, dtype=np.int64))

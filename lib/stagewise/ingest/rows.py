@@ -1,25 +1,121 @@
-"""A table that is open but not yet parsed: its header, its first rows, and a way to the rest."""
+"""A text table that is open but not yet parsed: where it begins, and its rows."""
 
+import codecs
 import csv
+import io
 import re
-import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
+from pathlib import Path
 from typing import TypeAlias
 
 from stagewise.ingest import limits
-from stagewise.ingest.layout import (
-    PREVIEW_ROWS,
-    extent,
-    find_delimiter,
-    find_header,
-    folded,
-    is_comment,
-)
-from stagewise.ingest.numerals import mostly_numeric
-from stagewise.ingest.text import Text
+from stagewise.ingest.text import BLOCK, Text, checked_chunks, readable
 from stagewise.messages import InputError, Note
+from stagewise.spelling import clean, folded, looks_numeric, mostly_numeric
+
+# -- Where a table begins among titles and comments, and what parts its cells.
+
+PREVIEW_ROWS = 200
+_PREVIEW_CELLS = 200
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    """Whether a row begins with "#"."""
+    return bool(cells) and cells[0].lstrip().startswith("#")
+
+
+def extent(cells: Sequence[str]) -> int:
+    """The length of a row without its trailing blank cells."""
+    length = len(cells)
+    while length and not cells[length - 1].strip():
+        length -= 1
+    return length
+
+
+def find_delimiter(lines: Sequence[str]) -> str | None:
+    """The character that parts the first lines most evenly; None for a single column."""
+    filled = [line for line in lines if line.strip()]
+    filled = [line for line in filled if not line.lstrip('" ').startswith("#")] or filled
+    if not filled:
+        return None
+    if 2 * sum("\t" in line for line in filled) > len(filled):
+        return "\t"
+    # One column with decimal commas is not two columns under R's shorter header.
+    if "," not in filled[0] and all(
+        re.fullmatch(r"\s*-?\d+(,\d+)?([eE]\S+)?\s*|\s*NA\s*", line) for line in filled[1:]
+    ):
+        return None
+    if re.match(r'"[^"]*" "', filled[0]):
+        return " "
+    even = {mark: _evenly_parted(filled, mark) for mark in ";,|"}
+    best = max(even, key=even.__getitem__)
+    if 2 * even[best] >= len(filled) or 2 * sum(best in line for line in filled) > len(filled):
+        return best
+    return " " if _evenly_parted(filled, " ") >= max(len(filled) - 1, 2) else None
+
+
+def find_header(rows: Sequence[Sequence[str]], expect: Collection[str] = ()) -> int:
+    """Which of a table's first rows, none of them blank, names its columns.
+
+    It is the first that is about as full as the rows beneath, unless one of the next few has a
+    name that the caller expects and it has none. A comment counts only if it has such a name, or
+    stands directly above the numbers.
+    """
+    body = rows[len(rows) // 2 :]
+    width = sorted(map(extent, body))[len(body) // 2]
+    fill = sorted(map(_fill, body))[len(body) // 2]
+    enough = 1 if width == 1 else max(2, fill // 2 + 1)
+    wanted = {folded(name) for name in expect} - {""}
+
+    def expected(row: Sequence[str]) -> bool:
+        # A row of values whose ID happens to be a sample's name is not a header.
+        named = [cell for cell in row[:_PREVIEW_CELLS] if folded(cell) in wanted]
+        return len(named) > _numbers(row) - _numbers(named)
+
+    def full(row: Sequence[str]) -> bool:
+        if width == 2 and (expected(row) or extent(row) == 2):
+            return True
+        return extent(row) >= width - 1 and _fill(row) >= enough
+
+    first = next((at for at, row in enumerate(rows) if full(row) and not is_comment(row)), None)
+    if first is None:
+        return next((at for at, row in enumerate(rows) if not is_comment(row)), 0)
+    if first and extent(above := rows[first - 1]) >= width - 1 and _fill(above) >= width - 1:
+        numbers_begin = _numbers(rows[first]) > _numbers(above) and _numbers(body[-1]) > 0
+        if not expected(rows[first]) and (numbers_begin or expected(above)):
+            return first - 1
+    for at in range(first, min(first + 4, len(rows) - 1)):
+        if full(rows[at]) and expected(rows[at]) and not is_comment(rows[at]):
+            return at
+        if 2 * _numbers(rows[at]) >= min(_fill(rows[at]), _PREVIEW_CELLS):
+            break
+    return first
+
+
+def _evenly_parted(lines: Sequence[str], mark: str) -> int:
+    """How many lines have the commonest number of cells, if that is more than one."""
+    if not any(mark in line for line in lines):
+        return 0
+    rows = (
+        next(csv.reader([line.strip()], delimiter=mark, skipinitialspace=True)) for line in lines
+    )
+    width, count = Counter(map(len, rows)).most_common(1)[0]
+    return count if width > 1 else 0
+
+
+def _fill(cells: Sequence[str]) -> int:
+    return sum(map(bool, map(str.strip, cells)))
+
+
+def _numbers(cells: Sequence[str]) -> int:
+    return sum(map(looks_numeric, cells[:_PREVIEW_CELLS]))
+
+
+# -- A table that is open but not yet parsed: its header, its first rows, and a way to the rest.
 
 Row: TypeAlias = tuple[int, list[str]]
 """A row's line number in its file, from 1, and its cells."""
@@ -131,12 +227,6 @@ def text_rows(text: Text, expect: Collection[str] = (), has_header: bool = True)
     return replace(rows, notes=text.notes, text=text if plain else None, delimiter=delimiter)
 
 
-def clean(cell: str) -> str:
-    """A cell without stray spaces or a spreadsheet's ="…", and with its accents composed."""
-    cell = unicodedata.normalize("NFC", cell.strip().strip("\ufeff\u200b"))
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
-
-
 def _lacks_row_names(body: list[list[str]]) -> bool:
     """Whether the rows begin with an ID and a value, and not with R's row number and an ID."""
     second = [cell for cells in body for cell in cells[1:2]]
@@ -194,3 +284,91 @@ def _swallowed_rows(cells: list[str], delimiter: str | None, width: int) -> bool
     return not delimiter or any(
         cell.count(delimiter) >= max(width, len(cells), 2) - 1 for cell in broken
     )
+
+
+# -- Text that is left on disk, because it and its numbers might not both fit in memory.
+
+LONG_FILE = 2**27
+"""From this many bytes on disk, a matrix is not held as text."""
+
+
+@dataclass(frozen=True)
+class LongText(Text):
+    """A UTF-8 file that is read anew for each pass over it. `data` is only its top."""
+
+    path: str = ""
+    most_lines: int = limits.MOST_LINES
+
+    def blocks(self, size: int = BLOCK) -> Iterator[bytes]:
+        with readable(self.path), Path(self.path).open("rb") as raw:
+            pending, first = b"", True
+            limit = limits.MOST_MATRIX_BYTES
+            for chunk in checked_chunks(self.name, raw, size, self.most_lines, limit):
+                pending += chunk.removeprefix(codecs.BOM_UTF8) if first else chunk
+                # A return at the very end may be the first half of a line end.
+                end = (pending.rfind(b"\n") + 1) or (pending.rfind(b"\r", 0, -1) + 1)
+                if end:
+                    yield _with_plain_ends(pending[:end])
+                pending, first = pending[end:], False
+            if pending := pending.removesuffix(b"\x1a"):
+                yield _with_plain_ends(pending)
+
+    def lines(self) -> Iterator[str]:
+        return (line.decode() for block in self.blocks() for line in io.BytesIO(block))
+
+    def searched(self) -> Iterator[bytes]:
+        return self.blocks()
+
+    @property
+    def height(self) -> int:
+        return self._survey.lines
+
+    @property
+    def quoted(self) -> bool:
+        return self._survey.quoted
+
+    @property
+    def spaced(self) -> bool:
+        return self._survey.spaced
+
+    @cached_property
+    def _survey(self) -> "_Survey":
+        found = _Survey()
+        for block in self.blocks():
+            if b"\x00" in block or not (block.isascii() or _is_utf8(block)):
+                return _Survey(utf8=False)
+            part = Text(self.name, block)
+            found.lines += part.height
+            found.quoted |= part.quoted
+            found.spaced |= part.spaced
+        return found
+
+
+@dataclass
+class _Survey:
+    """What one pass over the file shows."""
+
+    utf8: bool = True
+    lines: int = 0
+    quoted: bool = False
+    spaced: bool = False
+
+
+def long_text(path: str, top: Text, most_lines: int) -> Text | None:
+    """The file that begins with `top`, if it is long and in UTF-8. Others are for `read_text`."""
+    if Path(path).stat().st_size < LONG_FILE:
+        return None
+    text = LongText(top.name, top.data, path=path, most_lines=most_lines)
+    return text if text._survey.utf8 else None
+
+
+def _with_plain_ends(data: bytes) -> bytes:
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True

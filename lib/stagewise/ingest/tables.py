@@ -1,24 +1,235 @@
-"""Any table as text, however it was saved; and its columns as numbers.
+"""Any table as text, whether delimited, a worksheet or Parquet; and its columns as numbers."""
 
-table = read_table("results.csv.gz", expect=["p"])
-p_values = table.numbers(table.find("p"))
-"""
-
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from itertools import repeat
+import datetime
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import islice, repeat
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stagewise.arrays import FloatArray, IntArray
-from stagewise.ingest.layout import extent, folded
-from stagewise.ingest.numerals import number_style, to_floats
-from stagewise.ingest.parquet import parquet_columns
-from stagewise.ingest.rows import Rows, clean, text_rows
-from stagewise.ingest.text import container, read_text
-from stagewise.ingest.workbook import cell_text, workbook_rows
-from stagewise.messages import InputError, Note, quoted, suggestion
+from stagewise.design.sheet import SAMPLE_HEADERS, Sheet, counts_rows, labels_of
+from stagewise.ingest import limits
+from stagewise.ingest.rows import PREVIEW_ROWS, Row, Rows, extent, rows_under_header, text_rows
+from stagewise.ingest.text import container, read_text, readable
+from stagewise.messages import InputError, Note, quoted
+from stagewise.spelling import clean, find_column, folded, label, number_style, to_floats
+
+# -- One worksheet of an xlsx workbook, as rows of text.
+
+_TOP_ROWS = 30
+_UNCALCULATED = re.compile(
+    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
+)
+
+
+def workbook_rows(
+    path: str,
+    worksheet: str | None = None,
+    expect: Collection[str] = (),
+    has_header: bool = True,
+    top_only: bool = False,
+) -> Rows:
+    """The named worksheet; else the first with the most expected names in one of its top rows."""
+    import openpyxl
+
+    name = Path(path).name
+    malformed = (KeyError, ValueError, TypeError, IndexError, SyntaxError)
+    with readable(path, *malformed), Path(path).open("rb") as handle, warnings.catch_warnings():
+        # openpyxl warns of styles and extensions, which do not bear on the values.
+        warnings.simplefilter("ignore", UserWarning)
+        archive = zipfile.ZipFile(handle)
+        for member in archive.infolist():
+            limits.check_expansion(name, member.compress_size, member.file_size)
+        sizes = [(member.compress_size, member.file_size) for member in archive.infolist()]
+        limits.check_expansion(name, *map(sum, zip(*sizes, strict=True)))
+        book = openpyxl.load_workbook(handle, read_only=True, data_only=True, keep_links=False)
+        sheet, notes = _choose(name, book.worksheets, worksheet, expect)
+        if not top_only:
+            _check_formulas(name, sheet)
+        rows = list(islice(_rows(name, sheet), 2 * PREVIEW_ROWS if top_only else None))
+    width = max((len(cells) for _, cells in rows), default=0)
+    limits.check_count(name, width * len(rows), limits.MOST_WORKBOOK_CELLS, "cells")
+    for _, cells in rows:
+        cells.extend([""] * (width - len(cells)))
+    return replace(rows_under_header(name, lambda: rows, expect, has_header), notes=notes)
+
+
+def cell_text(value: Any) -> str:
+    """A typed cell as a person would type it; a number keeps every digit."""
+    if isinstance(value, float):
+        return "" if value != value else repr(float(value)).removesuffix(".0")
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    return "" if value is None else str(value)
+
+
+def _choose(
+    name: str, sheets: list[Any], title: str | None, expect: Collection[str]
+) -> tuple[Any, tuple[Note, ...]]:
+    if title:
+        for sheet in sheets:
+            if sheet.title.strip().casefold() == title.strip().casefold():
+                return sheet, ()
+        titles = quoted(sheet.title for sheet in sheets)
+        raise InputError(f'{name}: there is no worksheet "{title}". It has {titles}.')
+    wanted = set(map(folded, expect))
+    merits = {}
+    for sheet in sheets:
+        top = [cells for _, cells in islice(_rows(name, sheet), _TOP_ROWS)]
+        if top and sheet.sheet_state == "visible":
+            named = max(len(wanted & set(map(folded, cells))) for cells in top)
+            merits[sheet] = (named, max(map(len, top)) > 1)
+    chosen = max(merits, key=merits.__getitem__, default=sheets[0])
+    if len(merits) < 2:
+        return chosen, ()
+    others = quoted(sheet.title for sheet in merits if sheet is not chosen)
+    text = (
+        f'{name}: the worksheet "{chosen.title}" was read, not {others}. Choose another with '
+        "input.matrix_worksheet or input.samples_worksheet."
+    )
+    tied = list(merits.values()).count(merits[chosen]) > 1
+    return chosen, (Note(text, warning=tied),)
+
+
+def _rows(name: str, sheet: Any) -> Iterator[Row]:
+    # Some programs declare a wrong size, to which openpyxl would cut the table.
+    sheet.reset_dimensions()
+    seen = 0
+    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        seen += len(values) + 1
+        limits.check_count(name, seen, limits.MOST_WORKBOOK_CELLS, "cells")
+        if values.count(None) < len(values):
+            last = next(at for at in range(len(values), 0, -1) if values[at - 1] is not None)
+            yield line, [cell_text(value) for value in values[:last]]
+
+
+def _check_formulas(name: str, sheet: Any) -> None:
+    """A formula that no spreadsheet has calculated would pass for a missing value."""
+    with sheet._get_source() as xml:
+        tail = b""
+        while chunk := xml.read(2**22):
+            if b"</f>" in tail + chunk and (found := _UNCALCULATED.search(tail + chunk)):
+                raise InputError(
+                    f"{name}, cell {found[1].decode()}: its formula has no stored result. "
+                    "Open the workbook in a spreadsheet program and save it."
+                )
+            tail = chunk[-1000:]
+
+
+# -- The columns of a Parquet file.
+
+_CELLS_AT_ONCE = 100_000
+
+
+class ParquetTable:
+    """A file's column names, with a pandas index first, and a way to their cells.
+
+    pandas stores an index that is a range by its ends alone. It counts as a column unless it only
+    numbers rows that have IDs: there is text, or the first column is neither fractions nor one of
+    the `samples`.
+    """
+
+    def __init__(self, path: str, most_rows: int, samples: Collection[str] = ()) -> None:
+        import pyarrow as pa
+
+        self.path, self.name = path, Path(path).name
+        with self._opened() as file:
+            self.height, schema = file.metadata.num_rows, file.schema_arrow
+            groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
+            expanded = sum(group.total_byte_size for group in groups)
+            index = (schema.pandas_metadata or {}).get("index_columns", [])
+        limits.check_count(self.name, self.height, most_rows, "rows")
+        limits.check_expansion(self.name, Path(path).stat().st_size, expanded)
+        if twice := [name for name, count in Counter(schema.names).items() if count > 1]:
+            raise InputError(f"{self.name}: more than one column is named {quoted(twice)}.")
+        self.stored: list[str | range] = [*sorted(schema.names, key=lambda n: n not in index)]
+        self.names = [str(n) * (not str(n).startswith("__index_level_")) for n in self.stored]
+        fractions = [pa.types.is_floating(kind) for kind in schema.types]
+        numbers = all(pa.types.is_floating(t) or pa.types.is_integer(t) for t in schema.types)
+        no_ids = numbers and bool(fractions) and (fractions[0] or self.names[0] in samples)
+        for about in (entry for entry in index if isinstance(entry, dict)):
+            ids = range(about["start"], about["stop"], about["step"])
+            if len(ids) == self.height and (about["name"] or no_ids or (numbers and ids.start)):
+                self.stored.insert(0, ids)
+                self.names.insert(0, str(about["name"] or ""))
+
+    def columns(self, wanted: Sequence[int], first: int | None = None) -> list[NDArray[Any]]:
+        """Some columns, or only their `first` cells: numbers as floats, and all else as text."""
+        import pyarrow as pa
+
+        chosen = [self.stored[at] for at in wanted]
+        names = list(dict.fromkeys(name for name in chosen if isinstance(name, str)))
+        limits.check_count(
+            self.name, (first or self.height) * len(names), limits.MOST_VALUES, "values"
+        )
+        with self._opened() as file:
+            if first and self.height:
+                top = next(file.iter_batches(first, columns=names, use_threads=False))
+                table = pa.Table.from_batches([top])
+            else:
+                table = file.read(names, use_threads=False)
+        return [
+            _column(table.column(name)) if isinstance(name, str) else np.array(name[:first], float)
+            for name in chosen
+        ]
+
+    @contextmanager
+    def _opened(self) -> Iterator[Any]:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        with readable(self.path, pa.ArrowException), pa.OSFile(self.path) as handle:
+            yield pq.ParquetFile(handle)
+
+
+def parquet_columns(
+    path: str, most_rows: int = limits.MOST_LINES
+) -> tuple[list[str], list[NDArray[Any]]]:
+    """The names and columns, with a pandas index first: floats as such, all else as text."""
+    table = ParquetTable(path, most_rows)
+    return table.names, table.columns(range(len(table.names)))
+
+
+def arrow_floats(array: Any) -> NDArray[np.float64]:
+    """An Arrow array of doubles, NaN where null. Its own `to_numpy` would import pandas."""
+    valid, data = array.buffers()
+    end = array.offset + len(array)
+    values = np.frombuffer(data or b"", np.float64, end)[array.offset :]
+    if not array.null_count:
+        return values
+    bits = np.unpackbits(np.frombuffer(valid, np.uint8), count=end, bitorder="little")
+    return np.where(bits[array.offset :], values, np.nan)
+
+
+def _column(column: Any) -> NDArray[Any]:
+    import pyarrow as pa
+
+    if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
+        parts = [arrow_floats(chunk) for chunk in column.cast(pa.float64(), safe=False).chunks]
+        values = np.concatenate([np.empty(0), *parts])
+        # Beyond 2^53 a whole number is an ID that a float would round.
+        if pa.types.is_floating(column.type) or not (np.abs(values) >= 2**53).any():
+            return values
+    # Equal cells share one string, since a long report repeats each name many times.
+    cells: list[str] = []
+    seen: dict[str, str] = {}
+    for start in range(0, len(column), _CELLS_AT_ONCE):
+        texts = list(map(cell_text, column.slice(start, _CELLS_AT_ONCE).to_pylist()))
+        cells += map(seen.setdefault, texts, texts)
+    return np.array(cells, dtype=object)
+
+
+# -- Any table as text, however it was saved; and its columns as numbers.
+# table = read_table("results.csv.gz", expect=["p"]) p_values = table.numbers(table.find("p"))
 
 MOST_SHOWN = 3
 """How many problems of one kind are spelt out."""
@@ -132,23 +343,6 @@ def parse_numbers(cells: Sequence[str], place: str, lines: IntArray) -> FloatArr
     return values
 
 
-def find_column(file: str, header: Sequence[str], column: str) -> int:
-    """The position of the column of that name, or else of that name in another case or spacing."""
-    for spelling in (str.strip, str.casefold, folded):
-        found = [at for at, name in enumerate(header) if spelling(name) == spelling(column)]
-        if len(found) > 1 and spelling(column):
-            raise InputError(
-                f'{file}: {len(found)} columns are named "{column}". Rename all but one.'
-            )
-        if found and spelling(column):
-            return found[0]
-    named = list(filter(None, header))
-    raise InputError(
-        f'{file}: there is no column "{column}".{suggestion(column, named)} '
-        f"The columns are {quoted(named, 12)}."
-    )
-
-
 def cleaned(cells: list[str]) -> list[str]:
     """`clean` for a whole column."""
     text = "".join(cells)
@@ -188,3 +382,28 @@ def _gather(rows: Rows) -> tuple[list[list[str]], IntArray]:
     if problems:
         raise InputError(*problems)
     return [cells[at::width] for at in range(width)], np.array(lines, dtype=np.int64)
+
+
+def sheet_from_table(
+    table: TextTable, sample_column: str | None, most: int = limits.MOST_SAMPLES
+) -> Sheet:
+    """The sheet in a table, whose samples are named in `sample_column` or in the evident one."""
+    if not len(table):
+        raise InputError(f"{table.name}: it has a header but no samples. Add a row for each.")
+    limits.check_count(table.name, len(table), most, "samples")
+    header = tuple(map(label, table.header))
+    columns = tuple(map(labels_of, table.columns))
+    at = table.find(sample_column) if sample_column else _name_column(header, columns)
+    return Sheet(table.name, header, columns, at, notes=table.notes)
+
+
+def _name_column(header: Sequence[str], columns: Sequence[list[str]]) -> int:
+    def merit(at: int) -> tuple[bool, ...]:
+        name, cells = folded(header[at]), columns[at]
+        distinct = len(set(cells) - {""}) == len(cells)
+        return name in SAMPLE_HEADERS, (distinct or at == 0) and not counts_rows(cells), distinct
+
+    best = max(range(len(header)), key=merit)
+    # A first column with a repeated name is a mistake to report, not a reason to look further.
+    nearly_distinct = 2 * len(set(columns[0])) > len(columns[0]) and not counts_rows(columns[0])
+    return 0 if nearly_distinct and not merit(best)[0] else best

@@ -1,22 +1,149 @@
-"""From a file's bytes to plain text: its container, compression, encoding and line ends."""
+"""From a file's bytes to plain text: its container, compression and encoding."""
 
+import bz2
 import codecs
+import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
+
+import numpy as np
 
 from stagewise.ingest import limits
-from stagewise.ingest.code_pages import WESTERN, guessed_text
-from stagewise.ingest.unpacking import BLOCK, SAVE_AS, checked_chunks, count_lines
-from stagewise.ingest.unpacking import unpacked as unpacked
 from stagewise.messages import InputError, Note
+
+# -- A file's bytes, uncompressed and within the limits.
+
+BLOCK = 2**20
+SAVE_AS = "Save the table as tab-separated text, CSV or xlsx."
+
+
+def checked_chunks(
+    name: str, raw: BinaryIO, size: int, most_lines: int, most_bytes: int
+) -> Iterator[bytes]:
+    """The uncompressed bytes, `size` at a time. The limits are checked as they arrive."""
+    limits.check_count(name, raw.seek(0, io.SEEK_END), most_bytes, "bytes")
+    raw.seek(0)
+    stream = unpacked(name, raw)
+    lines = unbroken = expanded = 0
+    while chunk := stream.read(size):
+        yield chunk
+        ends, expanded = count_lines(chunk) or chunk.count(b"\r"), expanded + len(chunk)
+        lines, unbroken = lines + ends, 0 if ends else unbroken + len(chunk)
+        limits.check_expansion(name, raw.tell(), expanded, most_bytes)
+        limits.check_count(name, lines, most_lines, "lines")
+        limits.check_count(name, unbroken, limits.LONGEST_LINE, "bytes in one line")
+
+
+def count_lines(data: bytes) -> int:
+    """The number of line feeds; several times quicker than `bytes.count`."""
+    codes = np.frombuffer(data, np.uint8)
+    pieces = (codes[start : start + BLOCK] for start in range(0, len(codes), BLOCK))
+    return sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces)
+
+
+def unpacked(name: str, raw: BinaryIO) -> Any:
+    """The file as a stream of its uncompressed bytes."""
+    start = raw.read(6)
+    raw.seek(0)
+    if start.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=raw)
+    if re.match(rb"BZh\d(1A|\x17r)", start):
+        return bz2.BZ2File(raw)
+    if start == b"\xfd7zXZ\x00":
+        return lzma.LZMAFile(raw)
+    if start.startswith(b"PK\x03\x04"):
+        raise InputError(f"{name}: it is a zip archive, but not xlsx. Unpack it. {SAVE_AS}")
+    return raw
+
+
+# -- Guessing the code page of text that is not Unicode.
+
+WESTERN = "cp1252"
+
+# What chardetng calls each code page that it may be trusted with, Python's name, and ours.
+_CODE_PAGES = {
+    "windows-1250": ("cp1250", "Central European"),
+    "iso-8859-2": ("iso8859_2", "Central European"),
+    "windows-1251": ("cp1251", "Cyrillic"),
+    "koi8-u": ("koi8_u", "Cyrillic"),
+    "ibm866": ("cp866", "Cyrillic"),
+    "windows-1253": ("cp1253", "Greek"),
+    "windows-1254": ("cp1254", "Turkish"),
+    "gb18030": ("gb18030", "simplified Chinese"),
+    "gbk": ("gb18030", "simplified Chinese"),
+    "big5": ("cp950", "traditional Chinese"),
+    "shift_jis": ("cp932", "Japanese"),
+    "euc-jp": ("euc_jp", "Japanese"),
+    "euc-kr": ("cp949", "Korean"),
+}
+_LATIN = ("Central European", "Turkish")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_WORD = re.compile(rb"[^\s,;\"\x80-\xff]{0,20}[\x80-\xff][^\s,;\"]*")
+_MOST_WORDS = 2000
+
+
+def guessed_text(name: str, data: bytes) -> tuple[str, Note]:
+    """The text in its likeliest code page, and a note that shows a word to judge that by.
+
+    The guess is chardetng's, as in Firefox. One or two accented letters prove nothing, so they are
+    taken as Western; a doubt is then a warning. Raises UnicodeError if nothing fits.
+    """
+    from chardetng_py import detect
+
+    words = _words(data)
+    sample = b" ".join(words) + b" "
+    encoding, script = _CODE_PAGES.get(detect(sample).lower(), (WESTERN, "Western European"))
+    shown = _western(words[0], "replace")
+    guessed = words[0].decode(encoding, "replace")
+    letters = set(re.findall(rb"[\x80-\xff]", sample))
+    evident = (
+        len(letters) > 1 if script in _LATIN else re.search(rb"[\x80-\xff].?[\x80-\xff]", sample)
+    )
+    if encoding != WESTERN and evident:
+        with suppress(UnicodeError):
+            return data.decode(encoding), _note(name, f"{encoding} ({script})", guessed, WESTERN)
+    note = _note(name, "Windows-1252 (Western European)", shown, "cp1250")
+    if script in _LATIN and guessed != shown:
+        note = Note(f'{note.text} In {encoding} it would be "{guessed}".', warning=True)
+    return _western(data, "strict"), note
+
+
+def _words(data: bytes) -> list[bytes]:
+    """The first distinct words that are not ASCII."""
+    words: dict[bytes, None] = {}
+    for line in filter(lambda line: not line.isascii(), data.split(b"\n")):
+        words |= dict.fromkeys(_WORD.findall(line))
+        if len(words) > _MOST_WORDS:
+            break
+    return list(words)
+
+
+def _note(name: str, read_as: str, word: str, other: str) -> Note:
+    return Note(
+        f'{name} is not UTF-8, and was read as {read_as}. If "{word}" is misspelt, name the '
+        f"file's encoding, as in --set input.encoding={other}."
+    )
+
+
+def _western(data: bytes, errors: str) -> str:
+    """Windows-1252 for each byte that is not UTF-8, since a file edited twice may hold both."""
+
+    def letter(stray: re.Match[str]) -> str:
+        return stray[0].encode(errors="surrogateescape").decode(WESTERN, errors)
+
+    return _STRAY_BYTE.sub(letter, data.decode(errors="surrogateescape"))
+
+
+# -- From a file's bytes to plain text: its container, compression, encoding and line ends.
 
 # The little-endian mark of UTF-32 begins with that of UTF-16, so it comes first.
 _MARKS = {

@@ -1,15 +1,15 @@
-"""The linear model of a study, fitted to each feature (limma's lmFit, contrasts.fit)."""
+"""The linear model of a study, fitted to each feature (limma's lmFit and contrasts.fit)."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stagewise.arrays import FloatArray, has_missing
+from stagewise.design import Design
 from stagewise.linear.memory import recalled
 from stagewise.linear.solver import Solution, merged, solve
-from stagewise.linear.summaries import Summaries as Summaries
-from stagewise.linear.summaries import summaries_of
-from stagewise.study import Design, Study
+from stagewise.linear.summaries import Summaries, summaries_of
+from stagewise.study import Study
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def summarise(
     A fit with subjects moderates its own variances, and `trend` lets their prior follow the mean.
     """
     if design.subjects is not None:
-        from stagewise.linear.mixed.summaries import summarise_subjects
+        from stagewise.linear.subjects import summarise_subjects
 
         return summarise_subjects(values, design, weights, trend)
     model = design.model_matrix()

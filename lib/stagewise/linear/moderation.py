@@ -1,15 +1,16 @@
-"""Empirical Bayes moderation of the features' variances (Smyth 2004; limma's squeezeVar)."""
+"""Moderated variances, and the t and F statistics that rest on them (limma's eBayes)."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray
-from stagewise.linear.splines import natural_spline
-from stagewise.linear.summaries import Moderation as Moderation
-from stagewise.linear.summaries import Summaries
+from stagewise.arrays import FloatArray, natural_spline
+from stagewise.linear.summaries import Moderation, Summaries
+from stagewise.linear.tails import f_p_value, t_p_value, t_upper_tail
 from stagewise.messages import InputError
+
+# -- Empirical Bayes moderation of the features' variances (Smyth 2004; limma's squeezeVar).
 
 # As in limma, a variance of zero counts as this share of the median when the prior is fitted.
 _VARIANCE_FLOOR = 1e-5
@@ -85,3 +86,29 @@ def _spline_basis(points: FloatArray, sample: FloatArray) -> FloatArray:
     size = min(size, len(np.unique(sample)))
     knots = np.unique(np.quantile(sample, np.linspace(0, 1, size)))
     return natural_spline(np.nan_to_num(points, nan=knots[0]), knots)
+
+
+# -- Moderated t and F statistics with their p-values (limma's eBayes, treat and topTable).
+
+
+def moderated_statistics(
+    summaries: Summaries, standard_error: FloatArray, df: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Features × hypotheses of statistics and p-values: t for a contrast, F for a test.
+
+    Against a threshold, t counts only what the effect exceeds it by, and the p-value is that of
+    the least favourable true effect, the threshold itself (McCarthy and Smyth 2009).
+    """
+    t = summaries.effect / standard_error
+    if summaries.lfc:
+        margin = summaries.lfc / standard_error
+        near, far = np.abs(t) - margin, np.abs(t) + margin
+        statistic = np.sign(t) * np.maximum(near, 0)
+        p_value = t_upper_tail(near, df) + t_upper_tail(far, df)
+    else:
+        statistic, p_value = t, t_p_value(t, df)
+    if summaries.tests and summaries.test_df is not None:
+        tests = list(summaries.tests)
+        statistic[:, tests] = t[:, tests] ** 2
+        p_value[:, tests] = f_p_value(statistic[:, tests], summaries.test_df, df[:, tests])
+    return statistic, p_value

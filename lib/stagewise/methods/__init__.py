@@ -6,8 +6,8 @@ The Snakefile imports these modules, so they import their statistics only when a
 
 import importlib
 
+from stagewise.fit.declaration import Method
 from stagewise.messages import InputError, suggestion
-from stagewise.methods.declaration import Method
 
 METHOD_NAMES = (
     "zcut",

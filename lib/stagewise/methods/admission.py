@@ -4,13 +4,14 @@ import shlex
 from collections.abc import Collection
 
 from stagewise.arrays import missing_per_row
-from stagewise.linear.group_noise import variance_inflation
+from stagewise.design import Design
+from stagewise.fit.declaration import Method, Options
+from stagewise.linear.residuals import variance_inflation
 from stagewise.messages import Note, quoted
 from stagewise.methods import METHOD_NAMES, get_method
-from stagewise.methods.declaration import Method, Options
-from stagewise.methods.mvr_normalisation import normalisation_problems
+from stagewise.methods.mvr import normalisation_problems
 from stagewise.preprocess.filters import lacks_a_level
-from stagewise.study import Design, Study
+from stagewise.study import Study
 
 # In simulations, the FDR has about doubled by this much inflation.
 _MOST_INFLATION = 1.15

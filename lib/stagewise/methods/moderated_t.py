@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
+from stagewise.fit.declaration import FigureInfo, Method, Options
 from stagewise.fit.result import Fit
-from stagewise.methods.declaration import FigureInfo, Method, Options
 from stagewise.study import Study
 
 if TYPE_CHECKING:
-    from stagewise.fit.differences import Differences
+    from stagewise.fit.moderated_t import Differences
 
 SMYTH_2004 = (
     "Smyth GK (2004). Linear models and empirical Bayes methods for assessing differential "
@@ -25,7 +25,7 @@ def _fit(study: Study, options: Options, seed: int, threads: int) -> Fit:
 
 def differences(study: Study, fit: Fit, options: Options) -> "Differences":
     """The moderated F test and differences of levels, for any method with the option `trend`."""
-    from stagewise.fit.differences import moderated_differences
+    from stagewise.fit.moderated_t import moderated_differences
 
     return moderated_differences(study, options["trend"])
 
@@ -63,7 +63,7 @@ METHOD = Method(
             "Noise against mean",
             "The line should run through the middle of the cloud. If the cloud slopes and the "
             "line is flat, set moderated_t.trend to true.",
-            "variances:variance_trend",
+            "diagnostics:variance_trend",
         ),
     ),
 )

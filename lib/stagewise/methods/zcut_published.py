@@ -1,13 +1,14 @@
 """`zcut_published`: Ishwaran and Rao (2005) to the letter."""
 
+from stagewise.fit.declaration import Method, Options
 from stagewise.fit.result import Fit
-from stagewise.methods.declaration import Method, Options
 from stagewise.methods.zcut import FIGURES, ISHWARAN_RAO_2005
-from stagewise.methods.zcut_steps import all_steps
 from stagewise.study import Study
 
 
 def _fit(study: Study, options: Options, seed: int, threads: int) -> Fit:
+    from stagewise.methods.zcut.steps import all_steps
+
     return all_steps(study, options, seed, calibrated=False)
 
 

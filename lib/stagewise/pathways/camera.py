@@ -1,21 +1,90 @@
-"""Whether a set's genes change more than the others, given that they move together.
+"""The statistics of the ranked tests of gene sets."""
 
-This is the test of Wu and Smyth (2012): limma's camera with inter.gene.cor=NA.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
-from stagewise.arrays import FloatArray, IntArray
-from stagewise.design import Design
-from stagewise.linear.solver import symmetric_power
-from stagewise.linear.tails import f_p_value
+from stagewise.arrays import FloatArray, IntArray, tied
+from stagewise.design import Design, Hypothesis
+from stagewise.error_rates import benjamini_hochberg
+from stagewise.fit.moderated_t import Differences, pair_weights
+from stagewise.linear.least_squares import summarise_study
+from stagewise.linear.moderation import moderate_summaries
+from stagewise.linear.residuals import Residuals, contrast_residuals
+from stagewise.linear.solver import symmetric_power, unweighted
+from stagewise.linear.tails import f_p_value, normal_score
 from stagewise.messages import InputError
-from stagewise.pathways.scores import Scores, feature_scores
+from stagewise.patterns.courses import Courses, unnamed_courses, with_names
+from stagewise.patterns.profiles import local_false_discovery_rate, profiles_of
 from stagewise.study import Features, Study
+
+# -- What a ranked test needs of each feature: its z-scores, and the noise that it shares.
+
+
+@dataclass(frozen=True)
+class GeneScores:
+    """One hypothesis.
+
+    Attributes
+    ----------
+    z
+        Features × its degrees of freedom: moderated t statistics as normal scores. NaN for a
+        feature that cannot be tested, or has no residuals to show what it moves with.
+    noise
+        Residuals that are correlated between features as `z` is under the null.
+    """
+
+    z: FloatArray
+    noise: Residuals
+
+
+def feature_scores(study: Study, rows: IntArray, trend: bool = False) -> Iterator[GeneScores]:
+    """The scores of the features in `rows`, for each hypothesis. All features moderate them."""
+    parts = [_as_contrasts(study.design, hypothesis) for hypothesis in study.design.hypotheses]
+    summaries = summarise_study(study.with_hypotheses(row for part in parts for row in part), trend)
+    moderation = moderate_summaries(summaries, trend)
+    t = summaries.effect / (summaries.unscaled_se * np.sqrt(moderation.variance)[:, None])
+    df = np.broadcast_to(moderation.statistic_df, t.shape)
+
+    weights = None if study.weights is None else study.weights[rows]
+    chosen = replace(study, values=study.values[rows], weights=weights)
+    ratio = 0.0 if summaries.subject_ratio is None else np.nanmedian(summaries.subject_ratio)
+    noises = contrast_residuals(chosen, float(ratio))
+    ends = np.cumsum([len(part) for part in parts])
+    for part, end, noise in zip(parts, ends, noises, strict=True):
+        columns = slice(end - len(part), end)
+        own = _z_scores(*(each[rows, columns] for each in (summaries.effect, t, df)))
+        usable = np.isfinite(own).all(axis=1) & noise.values.any(axis=1) & (noise.df > 0)
+        yield GeneScores(np.where(usable[:, None], own, np.nan), noise)
+
+
+def _z_scores(effect: FloatArray, t: FloatArray, df: FloatArray) -> FloatArray:
+    """An F test's scores point the way of its effects, and their χ² has the p-value of its F."""
+    count = t.shape[1]
+    if count == 1:
+        return normal_score(t, df)
+    f = np.mean(t**2, axis=1, keepdims=True)
+    p_value = f_p_value(f, np.array(count), df.min(axis=1, keepdims=True))
+    chi_squared = special.chdtri(count, np.maximum(p_value, np.finfo(float).tiny))
+    squares = np.sum(effect**2, axis=1, keepdims=True)
+    return effect * np.sqrt(chi_squared / np.where(squares > 0, squares, 1))
+
+
+def independent_rows(design: Design, weights: FloatArray) -> FloatArray:
+    """The same F test as rows whose estimates are independent and equally precise."""
+    geometry = unweighted(design.model_matrix())
+    return np.asarray(geometry.whitened(weights)[0][0] * geometry.lengths)
+
+
+def _as_contrasts(design: Design, hypothesis: Hypothesis) -> list[Hypothesis]:
+    rows = hypothesis.weights if hypothesis.signed else independent_rows(design, hypothesis.weights)
+    return [Hypothesis(hypothesis.name, row[None]) for row in rows]
+
+
+# -- Whether a set's genes change more than the others, given that they move together.
+# This is the test of Wu and Smyth (2012): limma's camera with inter.gene.cor=NA.
 
 
 @dataclass(frozen=True)
@@ -79,7 +148,7 @@ def membership(sizes: IntArray, listed: IntArray, genes: int) -> sparse.csr_arra
     return sparse.csr_array((np.ones(len(keys)), keys % max(genes, 1), starts), (len(sizes), genes))
 
 
-def compare_with_rest(scores: Scores, members: sparse.csr_array, signed: bool) -> SetStatistics:
+def compare_with_rest(scores: GeneScores, members: sparse.csr_array, signed: bool) -> SetStatistics:
     """A two-sample t-test of z-scores, with the set's variance inflated by its correlation.
 
     An F test gives each gene several z-scores. Hotelling's T² then takes the place of t², and asks
@@ -115,3 +184,73 @@ def compare_with_rest(scores: Scores, members: sparse.csr_array, signed: bool) -
         direction=direction,
         p_value=f_p_value(f, np.full(len(f), dimensions), df),
     )
+
+
+# -- The course of each gene set over ordered levels, named as a feature's is.
+
+
+def any_difference(design: Design) -> Hypothesis | None:
+    """The F test that all levels are alike; None if they are too few for a course, or tied."""
+    pairs = pair_weights(design)
+    return Hypothesis("any", pairs, signed=False) if len(pairs) else None
+
+
+def set_courses(
+    design: Design,
+    order: tuple[int, ...],
+    scores: GeneScores,
+    found: SetStatistics,
+    tested: IntArray,
+    fdr: float,
+) -> Courses:
+    """From the test of `any_difference`. A set's profile is its genes' mean less the others'."""
+    p_value, q_value = np.full((2, len(found.p_value)), np.nan)
+    p_value[tested] = found.p_value[tested]
+    q_value[tested] = benjamini_hochberg(p_value[tested])
+    unchanged = local_false_discovery_rate(p_value)
+    levels = tuple(design.levels.names[at] for at in order)
+    courses = replace(unnamed_courses(q_value, unchanged, fdr), levels=levels, ordered=True)
+    changed = courses.changed
+    if not len(changed):
+        return courses
+
+    pairs = pair_weights(design)
+    made_of = pairs @ np.linalg.pinv(independent_rows(design, pairs))
+    scatter = np.cov(scores.z[~np.isnan(scores.z[:, 0])].T)
+    # A shift's covariance is the genes' scatter, times the factor that gives the set its F.
+    distance = np.sum(found.shift @ np.linalg.pinv(scatter) * found.shift, axis=1)
+    factor = distance / np.maximum(len(scatter) * found.statistic, np.finfo(float).tiny)
+    variance = np.outer(factor, np.sum(made_of @ scatter * made_of, axis=1))
+    df = np.broadcast_to(found.df[:, None], variance.shape)
+    profiles = profiles_of(
+        Differences(p_value, found.shift @ made_of.T, variance, df), changed, order
+    )
+    return with_names(replace(courses, change=profiles.change), profiles, unchanged[changed])
+
+
+# -- The genes that drive each set's result.
+
+
+def driving_genes(members: sparse.csr_array, z: FloatArray, shift: FloatArray) -> list[IntArray]:
+    """For each set, its strongest genes in the direction of its shift, the strongest first.
+
+    They are as many as make their sum over the root of their number largest: the part of the set
+    that stands out most. That is a few genes if a few carry it, and most if all move a little.
+    """
+    if not members.shape[0]:
+        return []
+    z = np.column_stack([tied(column, 1.0) for column in z.T])
+    usable = ~np.isnan(z[:, 0])
+    kept = usable[members.indices]
+    of_set = np.repeat(np.arange(len(shift)), np.diff(members.indptr))[kept]
+    gene = members.indices[kept]
+    push = np.einsum("ij,ij->i", (z - z[usable].mean(axis=0))[gene], np.nan_to_num(shift)[of_set])
+    ends = np.cumsum(np.bincount(of_set, minlength=len(shift)))
+    root = np.sqrt(np.arange(1, len(z) + 1))
+    found = []
+    for start, end in zip([0, *ends[:-1].tolist()], ends.tolist(), strict=True):
+        own = push[start:end]
+        order = (-own).argsort(kind="stable")
+        count = (own[order].cumsum() / root[: end - start]).argmax() + 1
+        found.append(gene[start:end][order[:count]])
+    return found

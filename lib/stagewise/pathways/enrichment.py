@@ -1,18 +1,77 @@
 """Over-representation of gene sets in lists of called features."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby, islice
 
 import numpy as np
+from scipy.special import gammaln
 
-from stagewise.arrays import BoolArray, IntArray, Table, tied_order
+from stagewise.arrays import BoolArray, FloatArray, IntArray, Table, tied_order
+from stagewise.error_rates import benjamini_hochberg
 from stagewise.ingest.lists import GeneSet
 from stagewise.messages import Note
-from stagewise.pathways.genes import GeneIndex, index_genes, none_of_that_size
-from stagewise.pathways.hypergeometric import upper_tail
-from stagewise.pathways.lists import FeatureList
+from stagewise.pathways.genes import GeneIndex, index_genes, leaders, none_of_that_size
+from stagewise.patterns.mapping import map_patterns, pattern_in_words
 from stagewise.study import Features
-from stagewise.threshold.adjust import benjamini_hochberg
+
+# -- The one-sided Fisher test, for many gene sets at once.
+
+
+def upper_tail(overlap: IntArray, set_size: IntArray, drawn: int, background: int) -> FloatArray:
+    """The chance that `drawn` of `background` genes include at least `overlap` of a set's.
+
+    The tail is tabulated once for each distinct size, and summed from its small end.
+    """
+    sizes, row = np.unique(set_size, return_inverse=True)
+    size = sizes[:, None]
+    hits = np.arange(min(drawn, sizes.max(initial=0)) + 1)
+    ways = _log_choose(size, hits) + _log_choose(background - size, drawn - hits)
+    mass = np.exp(ways - ways.max(axis=1, keepdims=True))
+    tail = np.cumsum(mass[:, ::-1], axis=1)[:, ::-1]
+    return tail[row, overlap] / tail[row, 0]
+
+
+def _log_choose(n: IntArray, k: IntArray) -> FloatArray:
+    # The logarithm of gamma is infinite at 0, -1, …, so an impossible choice gets no mass.
+    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+
+
+# -- The lists of called features whose pathways are tested.
+
+
+@dataclass(frozen=True)
+class FeatureList:
+    """Called features, and the features that were tested and so could have been among them.
+
+    `kind` is "up" or "down" with a contrast as `name`, "changed" with an F test, "pattern" with a
+    pattern, or "called" for a method without contrasts.
+    """
+
+    kind: str
+    name: str
+    chosen: BoolArray
+    eligible: BoolArray
+
+
+def feature_lists(
+    calls: IntArray, tested: BoolArray, levels: Sequence[str] | None, tests: Sequence[int] = ()
+) -> Iterator[FeatureList]:
+    """Each level's up and down lists, then each pattern. `levels` is None without contrasts."""
+    if levels is None:
+        yield FeatureList("called", "all", calls[:, 0] != 0, tested[:, 0])
+        return
+    for column, level in enumerate(levels):
+        for kind, call in [("changed", 1)] if column in tests else [("up", 1), ("down", -1)]:
+            yield FeatureList(kind, level, calls[:, column] == call, tested[:, column])
+    patterns = map_patterns(calls, tests=tests)
+    for index in np.flatnonzero(patterns.calls.any(axis=1)):
+        eligible = np.logical_and.reduce(tested[:, patterns.calls[index] != 0], axis=1)
+        yield FeatureList("pattern", patterns.names[index], patterns.of_feature == index, eligible)
+
+
+# -- Over-representation of gene sets in lists of called features.
 
 GENE_SEPARATOR = ", "
 
@@ -114,3 +173,93 @@ def _test(
         "background_genes": np.full(len(which), total),
         "genes": np.array(genes, dtype=object),
     }
+
+
+# -- The few pathways of each list that are worth a reader's time.
+
+_RECURS = 2
+_LOOKED_AT = 200
+
+
+@dataclass(frozen=True)
+class Pathway:
+    """One set in one list."""
+
+    name: str
+    title: str
+    genes: tuple[str, ...]
+    set_genes: int
+    expected: float
+    q_value: float
+
+
+@dataclass(frozen=True)
+class ListDigest:
+    """A list's best sets among those with several of its genes, and how many sets pass the FDR."""
+
+    kind: str
+    name: str
+    label: str
+    genes: int
+    enriched: int
+    pathways: tuple[Pathway, ...]
+
+
+def digest(table: Table, levels: Sequence[str], fdr: float) -> list[ListDigest]:
+    """A digest of each list that has rows in `pathways.tsv`."""
+    digests, titles = [], set_titles(table)
+    keys = list(zip(table["list_type"], table["list"], strict=True))
+    for (kind, name), group in groupby(range(len(keys)), keys.__getitem__):
+        rows = list(group)
+        passes = table["q_value"][rows] <= fdr
+        worthy = passes | (table["overlap"][rows] >= _RECURS)
+        shown = [row for row, keep in zip(rows, worthy, strict=True) if keep][:_LOOKED_AT]
+        digests.append(
+            ListDigest(
+                kind,
+                name,
+                _label(kind, name, levels),
+                int(table["list_genes"][rows[0]]),
+                int(passes.sum()),
+                tuple(_pathway(table, row, titles) for row in shown),
+            )
+        )
+    return digests
+
+
+def distinct(pathways: Iterable[Pathway], most: int) -> list[Pathway]:
+    """The first few, passing over any whose genes are mostly those of one already taken."""
+    listed = list(pathways)
+    folded = leaders(set(pathway.genes) for pathway in listed)
+    return list(islice((listed[at] for at, leader in enumerate(folded) if leader == at), most))
+
+
+def _label(kind: str, name: str, levels: Sequence[str]) -> str:
+    if kind == "pattern":
+        return f"Pattern: {pattern_in_words(name, levels)}"
+    return "All called" if kind == "called" else f"All {kind} in {name}"
+
+
+def set_titles(table: Table) -> dict[str, str]:
+    """What to call each set: its description, after its name if other sets have the same one."""
+    described = dict(zip(table["gene_set"], table["description"], strict=True))
+    uses, titles = Counter(described.values()), {}
+    for name, description in described.items():
+        # MSigDB puts a link where others put a description, and many files put a placeholder.
+        if description.casefold() in ("", "na", "n/a", "-") or "://" in description:
+            titles[name] = name
+        else:
+            titles[name] = description if uses[description] == 1 else f"{name}: {description}"
+    return titles
+
+
+def _pathway(table: Table, row: int, titles: dict[str, str]) -> Pathway:
+    name = table["gene_set"][row]
+    return Pathway(
+        name,
+        titles[name],
+        tuple(table["genes"][row].split(GENE_SEPARATOR)),
+        int(table["set_genes"][row]),
+        float(table["expected"][row]),
+        float(table["q_value"][row]),
+    )

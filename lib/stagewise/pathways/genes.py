@@ -1,17 +1,20 @@
-"""From features to genes, and from genes to the sets that hold them."""
+"""From features to genes, ranked lists of genes, and the sets that hold them."""
 
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, repeat
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, IntArray, TextArray
+from stagewise.arrays import BoolArray, FloatArray, IntArray, TextArray
+from stagewise.ingest.features import one_name_each
 from stagewise.ingest.lists import GeneSet
-from stagewise.ingest.symbols import names_in as names_in
-from stagewise.ingest.symbols import one_name_each as one_name_each
+from stagewise.legacy import keep_former_names
 from stagewise.messages import Note, quoted
 from stagewise.study import Features
+
+# -- From features to genes, and from genes to the sets that hold them.
 
 _HARDLY_ANY = 0.05
 
@@ -125,3 +128,49 @@ def _match_note(keys: set[str], members: set[str], source: str) -> Note:
         f"{quoted(sorted(keys - members)[:3]) or 'none'}. {advice}",
         warning=True,
     )
+
+
+# -- Sets that tell the same story. Ontologies nest, so one finding often has several names.
+
+_MOSTLY = 0.6
+
+
+def leaders(ranked: Iterable[Collection[Hashable]]) -> Iterator[int]:
+    """For each set of genes, best first, the position of the one that it folds under, or its own.
+
+    It folds under the best unfolded set that holds most of its genes.
+    """
+    holders: defaultdict[Hashable, list[int]] = defaultdict(list)
+    for position, genes in enumerate(ranked):
+        shared = Counter(chain.from_iterable(holders[gene] for gene in genes))
+        enough = _MOSTLY * len(genes)
+        leader = min((other for other, n in shared.items() if n >= enough), default=position)
+        if leader == position:
+            for gene in genes:
+                holders[gene].append(position)
+        yield leader
+
+
+# -- Ranked gene lists in GSEA's `.rnk` format.
+
+
+def ranked_list(
+    genes: Sequence[str], effect: FloatArray, statistic: FloatArray, excluded: BoolArray
+) -> str:
+    """A line for each gene, from most up to most down, scored by its most extreme feature.
+
+    The score is the size of the statistic with the sign of the effect.
+    """
+    size = np.abs(statistic)
+    score = np.sign(effect) * np.minimum(size, size[np.isfinite(size)].max(initial=1.0))
+    usable = np.flatnonzero(~np.isnan(score) & ~excluded)
+    best: dict[str, float] = {}
+    for row in usable[np.argsort(-np.abs(score[usable]), kind="stable")]:
+        # The format has no quoting, so a tab or a line break in a name would split it.
+        if gene := " ".join(genes[row].split()):
+            best.setdefault(gene, score[row] + 0.0)
+    ranked = sorted(best.items(), key=lambda pair: -pair[1])
+    return "".join(f"{gene}\t{value:.12g}\n" for gene, value in ranked)
+
+
+keep_former_names(__name__)

@@ -8,18 +8,23 @@ from scipy import sparse
 
 from stagewise.arrays import BoolArray, IntArray, missing_per_row, observed_means, tied, tied_order
 from stagewise.design import Hypothesis
+from stagewise.error_rates import benjamini_hochberg
 from stagewise.ingest.lists import GeneSet
 from stagewise.messages import Note, quoted
-from stagewise.pathways.camera import SetStatistics, compare_with_rest, membership
-from stagewise.pathways.courses import any_difference, set_courses
-from stagewise.pathways.drivers import driving_genes
-from stagewise.pathways.genes import index_genes, none_of_that_size
-from stagewise.pathways.overlap import leaders
+from stagewise.pathways.camera import (
+    GeneScores,
+    SetStatistics,
+    any_difference,
+    compare_with_rest,
+    driving_genes,
+    feature_scores,
+    membership,
+    set_courses,
+)
+from stagewise.pathways.genes import index_genes, leaders, none_of_that_size
 from stagewise.pathways.ranking import GeneSetTests, Ranking
-from stagewise.pathways.scores import Scores, feature_scores
-from stagewise.patterns.order import level_order
+from stagewise.patterns.course_step import level_order
 from stagewise.study import Study
-from stagewise.threshold.adjust import benjamini_hochberg
 
 _FOLDED_AT_LEAST = 200
 _FEW_DF = 8
@@ -69,7 +74,7 @@ def ranked_tests(
     design, allowed = study.design, range(min_size, max_size + 1)
     order = level_order(design, ordered)
     overall = any_difference(design) if order else None
-    asked = study.asking(design.hypotheses + ((overall,) if overall else ()))
+    asked = study.with_hypotheses(design.hypotheses + ((overall,) if overall else ()))
     scores = feature_scores(asked, feature, trend)
     rankings = tuple(_ranking(h, next(scores), members, fdr, allowed) for h in design.hypotheses)
     found = replace(found, rankings=rankings)
@@ -100,7 +105,7 @@ def _representatives(study: Study, of_feature: IntArray) -> IntArray:
 
 
 def _ranking(
-    hypothesis: Hypothesis, scores: Scores, members: sparse.csr_array, fdr: float, sizes: range
+    hypothesis: Hypothesis, scores: GeneScores, members: sparse.csr_array, fdr: float, sizes: range
 ) -> Ranking:
     found = compare_with_rest(scores, members, hypothesis.signed)
     tested = _tested(found, sizes)

@@ -8,7 +8,7 @@ from stagewise.arrays import FloatArray, IntArray, Table, TextArray, tied_order
 from stagewise.messages import Note
 from stagewise.pathways.enrichment import GENE_SEPARATOR
 from stagewise.patterns.courses import Courses
-from stagewise.patterns.shapes import NAMED
+from stagewise.patterns.profiles import NAMED
 
 _COLUMNS = {
     "contrast": object,

@@ -1,11 +1,14 @@
-"""How far the calls of several methods coincide."""
+"""How far lists of calls coincide: between methods, and between the analyses of `design.by`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from stagewise.arrays import IntArray, Table
+from stagewise.arrays import FloatArray, IntArray, Table, TextArray
+
+# -- How far the calls of several methods coincide.
 
 
 def agreement_table(calls: Mapping[str, IntArray], levels: Sequence[str]) -> Table:
@@ -31,3 +34,62 @@ def agreement_table(calls: Mapping[str, IntArray], levels: Sequence[str]) -> Tab
         "opposite": opposite,
         "jaccard": shared / np.where(either > 0, either, np.nan),
     }
+
+
+# -- Which changes are shared between the analyses of `design.by`, such as those of cell types.
+
+
+@dataclass(frozen=True)
+class Calls:
+    """One method's result for one contrast, in the analysis of one `value`."""
+
+    value: str
+    method: str
+    contrast: str
+    ids: TextArray
+    symbols: TextArray
+    effect: FloatArray
+    statistic: FloatArray
+    call: IntArray
+
+
+def shared_changes(results: Sequence[Calls]) -> Table:
+    """A row for each method, contrast and feature that is called for at least one value.
+
+    `call:<value>` and `effect:<value>` are NaN where the feature was not tested. The features that
+    are called most often come first, and among those the largest effects.
+    """
+    values = list(dict.fromkeys(result.value for result in results))
+    lists: dict[tuple[str, str], list[Calls]] = {}
+    for result in results:
+        lists.setdefault((result.method, result.contrast), []).append(result)
+    tables = [_side_by_side(alike, values) for alike in lists.values()]
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+
+def _side_by_side(results: Sequence[Calls], values: Sequence[str]) -> Table:
+    symbols: dict[str, str] = {}
+    for result in results:
+        called = result.call != 0
+        symbols.update(zip(result.ids[called], result.symbols[called], strict=True))
+    row_of = {feature: row for row, feature in enumerate(symbols)}
+    call, effect = np.full((2, len(symbols), len(values)), np.nan)
+    for result in results:
+        rows = np.array([row_of.get(feature, -1) for feature in result.ids])
+        tested, column = (rows >= 0) & ~np.isnan(result.statistic), values.index(result.value)
+        call[rows[tested], column] = result.call[tested]
+        effect[rows[tested], column] = result.effect[tested]
+    up, down = (call > 0).sum(axis=1), (call < 0).sum(axis=1)
+    order = np.lexsort((-np.nansum(np.abs(effect * call), axis=1), -(up + down)))
+    table: Table = {
+        "method": np.full(len(symbols), results[0].method, dtype=object),
+        "contrast": np.full(len(symbols), results[0].contrast, dtype=object),
+        "feature": np.array(list(symbols), dtype=object),
+        "symbol": np.array(list(symbols.values()), dtype=object),
+        "tested_in": (~np.isnan(call)).sum(axis=1),
+        "up_in": up,
+        "down_in": down,
+        **{f"call:{value}": call[:, at] for at, value in enumerate(values)},
+        **{f"effect:{value}": effect[:, at] for at, value in enumerate(values)},
+    }
+    return {name: column[order] for name, column in table.items()}

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from stagewise.fit.declaration import Method, Options
 from stagewise.ingest.lists import read_gene_sets, read_names
 from stagewise.messages import InputError, Note
 from stagewise.methods import get_method
 from stagewise.methods.admission import admission_notes, data_problems
-from stagewise.methods.declaration import Method, Options
-from stagewise.patterns.tables import excluded_features
+from stagewise.patterns.mapping import excluded_features
 from stagewise.quality.copies import copy_notes
 from stagewise.quality.dependence import dependence_notes
 from stagewise.study import Study

@@ -13,12 +13,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from stagewise.files.atomic import _no_room_message
+from stagewise.files.atomic import no_room_message
 from stagewise.messages import InputError
 from stagewise.pipeline.declare import Layout
-from stagewise.pipeline.folder import ResultFolder
+from stagewise.pipeline.folder import (
+    ResultFolder,
+    full_disk,
+    lock_folder,
+    release_folder,
+    run_tokens,
+)
 from stagewise.pipeline.job import stopping_on_bad_input
-from stagewise.pipeline.lock import _full_disk, _release, _tokens, lock_folder
 
 # Snakemake's record of when a job ended may be this much coarser than the file's own time.
 _CLOCK_SECONDS = 2
@@ -130,7 +135,7 @@ def _guard(workflow: Any, folder: ResultFolder, jobs: list[Any]) -> None:
             lock_folder(folder.out)
             if workflow.touch:
                 return _allow_touch(workflow, folder, jobs)
-        workflow.register_envvars(*_tokens())
+        workflow.register_envvars(*run_tokens())
         if not folder.has_manifest:
             # The first release, used as a module, kept no list of its files.
             made = [job for job in jobs if any(made_by_snakemake(job, p) for p in job.output)]
@@ -143,7 +148,7 @@ def _guard(workflow: Any, folder: ResultFolder, jobs: list[Any]) -> None:
         with stopping_on_bad_input():
             folder.begin(workflow.dag, jobs)
         if submits_and_leaves:
-            _release(folder.out)
+            release_folder(folder.out)
         if not settings.keep_metadata:
             # Snakemake would leave the records of the files that these jobs replace.
             for job in filter(workflow.dag.needrun, jobs):
@@ -151,9 +156,9 @@ def _guard(workflow: Any, folder: ResultFolder, jobs: list[Any]) -> None:
 
     def end(succeeded: bool, log: Any = None) -> None:
         atexit.unregister(end_quietly)
-        if not succeeded and (reason := _full_disk(folder.out)):
+        if not succeeded and (reason := full_disk(folder.out)):
             with suppress(OSError):
-                print(_no_room_message(folder.out, reason), file=sys.stderr)
+                print(no_room_message(folder.out, reason), file=sys.stderr)
         if not submits_and_leaves:
             folder.end(succeeded)
 

@@ -1,15 +1,23 @@
-"""What every script does around its work: keep a log, and fail with the cause."""
+"""What every script does around its work: keep a log, fail well, and learn its hypotheses."""
 
 import os
 import sys
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from stagewise.design import Design, Hypothesis
+from stagewise.files.storage import load
 from stagewise.messages import InputError, Note
-from stagewise.pipeline.lock import STATE, _serving_run
+from stagewise.pipeline.folder import STATE, serving_run
+from stagewise.study import Study
+
+# -- What every script does around its work: keep a log, and fail with the cause.
 
 INPUT_ERROR = "Cannot go on with this input:"
 """The line in a log after which the problems are listed."""
@@ -22,7 +30,7 @@ def job() -> Iterator[Any]:
     log_path = Path(snakemake.log[0])
     log_path.parent.mkdir(parents=True, exist_ok=True)
     out = next((folder for folder in log_path.parents if (folder / STATE).is_dir()), None)
-    serving = _serving_run(out) if out else nullcontext()
+    serving = serving_run(out) if out else nullcontext()
     with serving, log_path.open("w", encoding="utf-8", buffering=1) as log:
         try:
             with redirect_stdout(log), redirect_stderr(log):
@@ -51,3 +59,31 @@ def log_notes(notes: Iterable[Note]) -> None:
     """Put notes in the job's log."""
     for note in notes:
         print(note)
+
+
+# -- How a job learns its hypotheses.
+# The stored study has none, so that a new contrast does not outdate it. Each rule that needs them
+# has them as its param `hypotheses`, and so reruns only when its own change.
+
+
+def hypotheses_param(hypotheses: Sequence[Hypothesis], lfc: float) -> dict[str, Any]:
+    """As plain data, in which Snakemake can see a change."""
+    return {"stated": [vars(h) | {"weights": h.weights.tolist()} for h in hypotheses], "lfc": lfc}
+
+
+def job_design(snakemake: Any) -> Design:
+    """The design of a job's input `study`, with the job's hypotheses."""
+    hypotheses, lfc = _hypotheses(snakemake.params)
+    return replace(load(Design, snakemake.input.study, part="design"), stated=hypotheses, lfc=lfc)
+
+
+def job_study(snakemake: Any) -> Study:
+    """A job's input `study`, with the job's hypotheses."""
+    return load(Study, snakemake.input.study).with_hypotheses(*_hypotheses(snakemake.params))
+
+
+def _hypotheses(params: Any) -> tuple[tuple[Hypothesis, ...], float]:
+    # A user's own rule may have the param under its released name.
+    given = params.hypotheses if hasattr(params, "hypotheses") else params.questions
+    stated = (Hypothesis(**h | {"weights": np.array(h["weights"])}) for h in given["stated"])
+    return tuple(stated), given["lfc"]

@@ -14,16 +14,16 @@ from typing import Any
 
 from stagewise.config.schema import Config
 from stagewise.design import Design
+from stagewise.design.sheet import Sheet
 from stagewise.files.names import safe_names
-from stagewise.ingest.model.contrast_file import separate_models
-from stagewise.ingest.samples.labels import natural_order
-from stagewise.ingest.samples.sheet import Sheet
-from stagewise.ingest.samples.splitting import split_design
+from stagewise.ingest.contrast_file import separate_models
+from stagewise.ingest.selection import split_design
 from stagewise.ingest.source import Source
 from stagewise.messages import InputError, Note, quoted
 from stagewise.methods import METHOD_NAMES
 from stagewise.pipeline.declare import INTERMEDIATE, LOGS, Layout
 from stagewise.pipeline.plan import Plan, plan_analysis
+from stagewise.spelling import natural_order
 
 # What else may lie in a result folder.
 _TAKEN = (

@@ -1,17 +1,18 @@
-"""What a run will do, worked out from the config and the sample sheet before any job starts."""
+"""What a run will do, worked out from the config and the sample sheet."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from stagewise.config.files import read_config
-from stagewise.config.resolve import merge, resolve_config
+from stagewise.config.resolve import merge, read_config, resolve_config
 from stagewise.config.schema import Config, config_schema
+from stagewise.design import Design
 from stagewise.files.names import hypothesis_files
 from stagewise.files.storage import digest
-from stagewise.ingest.model.contrast_file import chosen_entries
+from stagewise.fit.declaration import Method
+from stagewise.ingest.contrast_file import chosen_entries
 from stagewise.ingest.opening import files_read
 from stagewise.ingest.reading import read_design, read_study
 from stagewise.ingest.source import Source
@@ -19,11 +20,12 @@ from stagewise.locations import WORKFLOW
 from stagewise.messages import InputError
 from stagewise.methods import get_method
 from stagewise.methods.admission import plan_problems
-from stagewise.methods.declaration import Method
-from stagewise.study import Design
+from stagewise.pipeline.job import hypotheses_param
+
+# -- What a run will do, worked out from the config and the sample sheet before any job starts.
 
 _SHARED_TABLES = ("patterns", "pattern_summary", "pathways", "gene_set_tests")
-_QUESTIONS = ("contrasts", "tests", "contrasts_file", "contrast_ids", "compare", "lfc")
+_HYPOTHESIS_KEYS = ("contrasts", "tests", "contrasts_file", "contrast_ids", "compare", "lfc")
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,9 @@ class Plan:
     def basis(self) -> dict[str, Any]:
         """What decides the stored study: the `design` block, with a digest for its hypotheses."""
         block = self.config["design"]
-        return {key: value for key, value in block.items() if key not in _QUESTIONS} | {
+        return {key: value for key, value in block.items() if key not in _HYPOTHESIS_KEYS} | {
             "excluded": [entry.excluded for entry in chosen_entries(block)[:1]],
-            "digest": digest(self.design.unasked()),
+            "digest": digest(self.design.without_hypotheses()),
         }
 
     def tests(self, method: str) -> tuple[str, ...]:
@@ -134,4 +136,47 @@ def _paths(key: str, value: Any, schema: Any) -> dict[str, str]:
         return {}
     return {
         k: v for name, item, sub in children for k, v in _paths(f"{key}.{name}", item, sub).items()
+    }
+
+
+# -- Which contrasts one job fits.
+# A contrast stays in its bundle when others are added, so its fit and its table stay too. The
+# levels' comparisons with the baseline form one bundle, any other pairs of `design.compare` form a
+# second, and each named contrast or test is a bundle by itself.
+
+TOGETHER = "together"
+"""The name of the baseline's bundle, or of the only one where contrasts cannot be fitted apart."""
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """The file names of some of a fit's columns, their labels within it, and their `hypotheses_param`."""
+
+    tests: tuple[str, ...]
+    labels: tuple[str, ...]
+    questions: dict[str, Any]
+
+
+def bundles(plan: Plan, method: str) -> dict[str, Bundle]:
+    """A method's bundles by name, in the order of the hypotheses."""
+    design, files = plan.design, plan.tests(method)
+    if not plan.methods[method].separable or plan.config["threshold"]["pooled"]:
+        return {TOGETHER: Bundle(files, design.labels, hypotheses_param(design.stated, design.lfc))}
+
+    hypotheses = [replace(h, words="") for h in design.hypotheses]
+    # Pairs of levels come before the named hypotheses, and the baseline's before the other pairs.
+    pairs = design.levels.pairs("baseline")
+    shared = len(pairs) if [h.pair for h in hypotheses[: len(pairs)]] == pairs else 0
+    hypotheses[:shared] = [h.on_baseline(design.levels) for h in hypotheses[:shared]]
+    compared = sum(h.pair is not None for h in hypotheses)
+    places = {TOGETHER: slice(shared), "pairs": slice(shared, compared)}
+    places |= {f"only_{files[at]}": slice(at, at + 1) for at in range(compared, len(files))}
+    return {
+        name: Bundle(
+            files[place],
+            tuple(h.label for h in hypotheses[place]),
+            hypotheses_param(hypotheses[place], design.lfc),
+        )
+        for name, place in places.items()
+        if files[place]
     }

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from stagewise.locations import WORKFLOW
-from stagewise.pipeline.lock import _tokens
+from stagewise.pipeline.folder import run_tokens
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # glibc would hand each array of some megabytes back to the system, and fault in the next afresh.
@@ -22,7 +22,7 @@ _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": 
 _EVERY_JOB = ("numpy", "snakemake.io", "snakemake.logging", "stagewise.pipeline.job")
 _EVERY_ANALYSIS = ("ingest", "prepare", "check_methods", "threshold", "patterns", "provenance")
 _EVERY_REPORT = ("shuffle_batch", "sample_figures", "figures", "report", "workbook")
-_ON_FIRST_USE = ("encodings.cp437", "stagewise.fit.spike_slab.quadrature", "stagewise.fit.joining")
+_ON_FIRST_USE = ("encodings.cp437", "stagewise.methods.zcut.steps")
 _ON_FIRST_FIGURE = ("matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf")
 
 
@@ -111,7 +111,7 @@ def scripts_run_by(worker: Worker | None) -> Iterator[None]:
         status = None
         if worker and not any(getattr(script, name) for name in own_setting):
             temporary = script.resources.get("tmpdir")
-            status = worker.run(fname, _tokens() | ({"TMPDIR": temporary} if temporary else {}))
+            status = worker.run(fname, run_tokens() | ({"TMPDIR": temporary} if temporary else {}))
         if status is None:
             usual(script, fname, edit)
         elif status:

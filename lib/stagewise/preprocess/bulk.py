@@ -1,31 +1,171 @@
-"""Where the unchanged bulk of the features lies in each contrast.
+"""Where the unchanged bulk of the features lies in each contrast."""
 
-When many features move one way and the samples are then scaled to one total, the unchanged ones
-all seem to move the other way. They still form the highest peak among the effects. limma has no
-equivalent; edgeR's TMM has the same aim, but the changed features pull its trimmed mean.
-"""
-
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import (
-    FloatArray,
-    IntArray,
-    has_missing,
-    observed_means,
-)
+from stagewise.arrays import FloatArray, IntArray, has_missing, observed_means, quantiles
 from stagewise.linear.least_squares import least_squares
 from stagewise.linear.memory import remembering
 from stagewise.linear.moderation import moderate
 from stagewise.linear.solver import solve
 from stagewise.linear.tails import t_p_value
-from stagewise.preprocess.bulk_evidence import LEAST_SHARE, Bulk
 from stagewise.preprocess.evidence import STRAY_SHARE
 from stagewise.preprocess.normalisation import cyclic_loess
-from stagewise.preprocess.peaks import Peaks
 from stagewise.seeds import random_stream
+
+# -- The peaks among a contrast's effects.
+
+
+class Peaks:
+    """The density of effects, from a Gaussian kernel for each as wide as its standard error.
+
+    `quartile` is the upper quartile of each feature's t distribution.
+    """
+
+    def __init__(self, effects: FloatArray, se: FloatArray, quartile: FloatArray) -> None:
+        lower, self.typical_se = (float(value) for value in quantiles(se, [0.25, 0.5]))
+        # The floor keeps a few very precise features from deciding alone.
+        self.effects, self.widths, self.half_range = effects, np.maximum(se, lower), quartile * se
+        self._precision = 1 / self.widths**2
+        self._rate = -0.5 * self._precision
+
+    def pull(self, place: float) -> FloatArray:
+        """Each feature's weight in the mean of the effects near `place`."""
+        return self._kernels(place) * self._precision
+
+    def share(self, place: float) -> float:
+        """Storey's π0 at λ = 0.5, with `place` taken for no change. It can exceed 1."""
+        return float(2 * np.mean(np.abs(self.effects - place) < self.half_range))
+
+    def height(self, place: float) -> float:
+        return float(self._kernels(place).sum())
+
+    def _kernels(self, place: float) -> FloatArray:
+        return np.exp((self.effects - place) ** 2 * self._rate)
+
+    def highest(self, away_from: float = np.inf) -> float:
+        """The place of the highest peak, searched for at a distance from `away_from`."""
+        starts = quantiles(self.effects, np.linspace(0.1, 0.9, 13))
+        starts = starts[np.abs(starts - away_from) > 3 * self.typical_se]
+        return self.climb(max(starts, key=self.height)) if len(starts) else away_from
+
+    def climb(self, place: float) -> float:
+        """The peak uphill of `place`, by mean shift (Fukunaga and Hostetler 1975)."""
+        for _ in range(200):
+            pull = self.pull(place)
+            step = float(pull @ (self.effects - place)) / max(pull.sum(), np.finfo(float).tiny)
+            place += step
+            if abs(step) < 1e-4 * self.typical_se:
+                break
+        return float(place)
+
+    def standard_error(self, peak: float) -> float:
+        """The sandwich estimate, as for any M-estimator of location."""
+        pull, distance = self.pull(peak), self.effects - peak
+        curvature = pull @ (1 - (distance / self.widths) ** 2)
+        return float(np.linalg.norm(pull * distance) / curvature) if curvature > 0 else np.inf
+
+    def is_near_zero(self, peak: float) -> bool:
+        """Whether a peak lies as close to zero as that of well-normalised data would."""
+        return abs(peak) < min(
+            0.25 * self.typical_se + 2 * self.standard_error(peak), self.typical_se
+        )
+
+
+# -- The evidence on one contrast's unchanged bulk, and the rule that says if it is shifted.
+
+LEAST_SHARE = 0.2
+"""A peak with less than this share of the features is no bulk."""
+_PANEL = 100
+_HARMFUL = 0.25
+
+
+@dataclass(frozen=True)
+class Bulk:
+    """The highest peak among one contrast's effects.
+
+    Attributes
+    ----------
+    shift, shift_se
+        Where the peak lies, and the error that comes from having only so many features.
+    typical_se
+        The median standard error of an effect.
+    share
+        The share of features in the peak: Storey's π0 at λ = 0.5, with `shift` as no change.
+    above, below
+        The shares of features that lie clearly to either side of the peak; NaN unless it `matters`.
+    p_value
+        Of a t test of the shift, against how the bulk's level varies between replicates.
+    rival
+        The place of a second peak that could as well be the bulk, if there is one.
+    sample_offsets
+        For each sample, how far its bulk lies above the fitted values.
+    """
+
+    shift: float
+    shift_se: float
+    typical_se: float
+    share: float
+    above: float
+    below: float
+    p_value: float
+    rival: float | None
+    features: int
+    sample_offsets: FloatArray
+
+    @property
+    def found(self) -> bool:
+        """Whether the peak can pass for the unchanged features."""
+        return self.share >= LEAST_SHARE and self.rival is None
+
+    def is_shifted(self, contrasts: int = 1) -> bool:
+        """Whether the bulk is off zero by enough to matter, and by more than chance.
+
+        Noise that features share also moves the peak. So it takes either the cause in plain view,
+        which is many changes all to the other side, or a shift that the replicates agree on.
+        """
+        if not self.found or not self.matters:
+            return False
+        against, along = (self.above, self.below)[:: 1 if self.shift < 0 else -1]
+        if self.share >= 0.5 and against >= 4 * along + (0.01 if self._is_far else 0.03):
+            return True
+        # The more features change, the broader the peak and the further they can pull it.
+        width = self.typical_se / min(self.share, 1)
+        beyond_pull = abs(self.shift) >= 0.5 * width * max(1, (1 - self.share) / self.share)
+        # A small panel may have been chosen because its features move together.
+        return beyond_pull and self._is_replicated(contrasts) and self.features >= _PANEL
+
+    def is_unclear(self, contrasts: int = 1) -> bool:
+        """Whether the data cannot show where no change lies."""
+        off_zero = self._is_far and self._is_replicated(contrasts)
+        return not self.found or (off_zero and not self.is_shifted(contrasts))
+
+    @property
+    def matters(self) -> bool:
+        """A quarter of a standard error adds about a quarter to the false calls."""
+        return abs(self.shift) - 3.5 * self.shift_se >= _HARMFUL * self.typical_se
+
+    @property
+    def is_plainly_centred(self) -> bool:
+        """Whether more features could neither show a shift that `matters` nor a doubtful peak."""
+        small = abs(self.shift) + 4 * self.shift_se < _HARMFUL * self.typical_se
+        return small and self.share >= 0.5
+
+    @property
+    def _is_far(self) -> bool:
+        """A shift of a whole standard error does so much harm that less evidence is asked."""
+        return self.matters and abs(self.shift) >= self.typical_se
+
+    def _is_replicated(self, contrasts: int) -> bool:
+        return self.p_value * contrasts < (0.01 if self._is_far else 0.001)
+
+
+# -- Where the unchanged bulk of the features lies in each contrast.
+# When many features move one way and the samples are then scaled to one total, the unchanged ones
+# all seem to move the other way. They still form the highest peak among the effects. limma has no
+# equivalent; edgeR's TMM has the same aim, but the changed features pull its trimmed mean.
 
 _FEWEST_FEATURES = 30
 _MOST_FEATURES, _AT_A_GLANCE = 20_000, 3_000

@@ -7,16 +7,17 @@ from itertools import compress
 import numpy as np
 
 from stagewise.arrays import FloatArray
+from stagewise.design import Design
 from stagewise.messages import Note, quoted
 from stagewise.preprocess.bulk import (
+    Bulk,
     absent_sides,
     centring_offsets,
     locate_bulks,
     plainly_centred,
     straightening,
 )
-from stagewise.preprocess.bulk_evidence import Bulk
-from stagewise.study import Design, Study
+from stagewise.study import Study
 
 _MOST_NAMED = 4
 _CONTROLS = "If some features are known not to change, name them in preprocess.controls."

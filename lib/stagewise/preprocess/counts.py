@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, FloatArray, IntArray, reaches, tied
+from stagewise.arrays import BoolArray, FloatArray, IntArray, mid_ranks, reaches, tied
 from stagewise.linear.least_squares import least_squares
-from stagewise.preprocess.lowess import lowess
-from stagewise.preprocess.ranks import mid_ranks
+from stagewise.preprocess.normalisation import lowess
 
 _LARGE_GROUP, _SHARE_BEYOND = 10, 0.7
 _RATIO_TRIM, _ABUNDANCE_TRIM = 0.3, 0.05

@@ -7,7 +7,7 @@ import numpy as np
 
 from stagewise.arrays import BoolArray, IntArray, TextArray, by_rows, has_missing, missing_per_row
 from stagewise.messages import InputError, Note, quoted
-from stagewise.preprocess.lattice import whole_share
+from stagewise.preprocess.evidence import whole_share
 from stagewise.study import Study
 
 _RANKS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")

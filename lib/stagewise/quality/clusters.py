@@ -6,12 +6,7 @@ from scipy import special
 from stagewise.arrays import BoolArray, indicators
 from stagewise.messages import Note, counted, quoted
 from stagewise.quality.resemblance import FEWEST_FEATURES, MOST_SAMPLES, Noise, span
-from stagewise.quality.traits import (
-    Trait,
-    adjusting_advice,
-    explained_share,
-    unmodelled_traits,
-)
+from stagewise.quality.traits import Trait, adjusting_advice, explained_share, unmodelled_traits
 from stagewise.study import Study
 
 _FEWEST_DF = 3

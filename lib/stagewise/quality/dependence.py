@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from stagewise.arrays import FloatArray, IntArray, TextArray, indicators
-from stagewise.ingest.samples.covariates import names_labels
-from stagewise.ingest.samples.sheet import UNKNOWN
+from stagewise.design.sheet import UNKNOWN, names_labels
 from stagewise.linear.solver import unweighted
 from stagewise.messages import Note, quoted
+from stagewise.quality.copies import copy_notes
 from stagewise.quality.resemblance import Noise, span
 from stagewise.quality.traits import (
     ANY_METHOD,
@@ -23,6 +23,8 @@ from stagewise.quality.traits import (
     trait_of,
 )
 from stagewise.study import Study
+
+# -- Columns of the sample sheet which show that the samples are not independent replicates.
 
 _FEWEST_FEATURES = 10
 _NESTED_SAMPLES = 0.8
@@ -307,3 +309,14 @@ def _tie_to_groups(terms: FloatArray, compared: FloatArray) -> float:
     # In a small study even a plain imbalance is within chance, yet it biases just as much.
     chance = special.betaincc(used / 2, left / 2, share) * np.linalg.matrix_rank(members)
     return adjusted if chance < _CHANCE or (share >= 0.25 and used == 1) else 0.0
+
+
+# -- Replicates that are not: the check of the samples that comes before the first fit.
+
+
+def check_replicates(study: Study, allow_copies: bool) -> tuple[list[str], tuple[Note, ...]]:
+    """The problems that stop a run, and the warnings."""
+    if not study.samples:
+        return [], ()
+    problems, notes = copy_notes(study, allow_copies)
+    return problems, notes + dependence_notes(study)

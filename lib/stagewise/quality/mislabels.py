@@ -17,7 +17,7 @@ import numpy as np
 
 from stagewise.arrays import FloatArray, IntArray, by_rows, indicators, observed_means, tied_order
 from stagewise.design import Design
-from stagewise.fit.error_rates import benjamini_hochberg
+from stagewise.error_rates import benjamini_hochberg
 from stagewise.fit.moderated_t import moderated_t
 from stagewise.linear.least_squares import least_squares, summarise
 from stagewise.linear.moderation import moderate

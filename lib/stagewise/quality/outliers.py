@@ -8,9 +8,10 @@ SD is often tiny, and the first condition alone would name healthy ones.
 import numpy as np
 
 from stagewise.arrays import BoolArray, FloatArray, IntArray, TextArray
+from stagewise.design import Design
 from stagewise.linear.moderation import moderate
 from stagewise.quality.resemblance import FEWEST_FEATURES, MOST_SAMPLES, Noise, some_residuals, span
-from stagewise.study import Design, Study
+from stagewise.study import Study
 
 _ROBUST_SDS = 3.5
 _MAD_TO_SD = 1.4826

@@ -1,14 +1,26 @@
-"""How much of the noise that the model leaves goes with something known of the samples."""
+"""What explains the variance among samples: known columns, subjects and covariates."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray, missing_per_row, observed_means
-from stagewise.linear.least_squares import least_squares
+from stagewise.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    indicators,
+    missing_per_row,
+    observed_means,
+)
+from stagewise.design import Design
+from stagewise.linear.least_squares import least_squares, summarise_study
+from stagewise.linear.moderation import moderate_summaries
+from stagewise.linear.solver import solve
 from stagewise.seeds import random_stream
 from stagewise.study import Study
+
+# -- How much of the noise that the model leaves goes with something known of the samples.
 
 FEWEST_FEATURES = 20
 """With fewer, a sample's noise is mostly chance."""
@@ -137,3 +149,56 @@ class Noise:
             if larger > _CHANCE * _SHUFFLES:
                 return False
         return True
+
+
+# -- How much of each feature's variance the subjects and each term explain (variancePartition).
+
+
+def variance_shares(study: Study) -> dict[str, FloatArray]:
+    """For each term, the subjects and the residual: each feature's share. Empty without subjects.
+
+    Terms count in the order of the model, as in R's anova, each less what noise alone gives it.
+    """
+    design = study.design
+    if design.subjects is None:
+        return {}
+    model, summaries = design.model_matrix(), summarise_study(study)
+    assert summaries.subject_ratio is not None
+    seen = ~np.isnan(study.values)
+    spread = np.where(seen, 1.0 if study.weights is None else 1 / study.weights, 0).sum(axis=1)
+    residual = moderate_summaries(summaries).variance * spread / np.maximum(seen.sum(axis=1), 1)
+    between = np.maximum(summaries.subject_ratio, 0) * residual
+
+    basis, triangle = np.linalg.qr(model)
+    effects = least_squares(study.values, model, study.weights).coefficients @ triangle.T
+    of_subjects = np.sum((basis.T @ indicators(design.subjects)) ** 2, 1)
+    excess = (effects**2 - residual[:, None] - between[:, None] * of_subjects)[:, 1:] / len(model)
+    terms = np.array(design.terms or [design.column] * excess.shape[1])
+    parts = {str(t): excess[:, terms == t].sum(axis=1).clip(0) for t in dict.fromkeys(terms)}
+    parts |= {f"subjects ({design.subject_column})": between, "residual": residual}
+    total = np.where(summaries.df > 0, sum(parts.values()), np.nan)
+    return {name: part / total for name, part in parts.items()}
+
+
+# -- The values less what the model puts down to covariates, for a picture and never for a test.
+
+
+def covariate_columns(design: Design) -> BoolArray:
+    """Which columns of the model matrix no hypothesis concerns."""
+    if design.formula:
+        return np.array([False, *(term in design.covariate_terms for term in design.terms)])
+    return np.arange(design.model_matrix().shape[1]) >= len(design.levels.names)
+
+
+def without_covariates(study: Study, factors: FloatArray) -> FloatArray:
+    """The values less the fit of the covariates and of `factors`, which has a row for each sample.
+
+    The tested terms are fitted too, so that they keep their effects (limma's removeBatchEffect).
+    """
+    model = np.column_stack([study.design.model_matrix(), factors])
+    unwanted = np.r_[covariate_columns(study.design), np.ones(factors.shape[1], dtype=bool)]
+    model[:, unwanted] -= model[:, unwanted].mean(axis=0)
+    adjusted = study.values.copy()
+    for fitted in solve(study.values, model, study.weights):
+        adjusted[fitted.rows] -= fitted.coefficients[:, unwanted] @ model[:, unwanted].T
+    return adjusted

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from stagewise.arrays import FloatArray, TextArray
-from stagewise.ingest.samples.covariates import read_column
-from stagewise.ingest.samples.labels import natural_order
-from stagewise.ingest.samples.sheet import UNKNOWN, Sheet
+from stagewise.design.sheet import UNKNOWN, Sheet, read_column
 from stagewise.messages import InputError, counted, quoted
 from stagewise.quality.resemblance import span
+from stagewise.spelling import natural_order
 from stagewise.study import Study
 
 ANY_METHOD = "(and the default method, if yours cannot take it)"

@@ -7,7 +7,7 @@ import numpy as np
 
 from stagewise.arrays import FloatArray, IntArray, Table, TextArray
 from stagewise.methods import get_method
-from stagewise.report import parts
+from stagewise.report import wording as parts
 from stagewise.report.templating import assets, template_environment
 
 _MOST_COMBINATIONS, _MOST_FEATURES, _MOST_EACH = 12, 20, 3

@@ -1,7 +1,13 @@
-"""Numbers and lists inside sentences."""
+"""Numbers, lists and the parts of a run, as the pages and the terminal word them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from stagewise.messages import Note, counted, quoted
+from stagewise.methods import get_method
+
+# -- Numbers and lists inside sentences.
 
 
 def listed(items: Iterable[str]) -> str:
@@ -20,3 +26,44 @@ def small_number(value: float) -> str:
     if math.isnan(value):
         return "–"
     return f"{value:#.2g}" if value >= 0.001 else f"{value:.1e}".replace("e-0", "e-")
+
+
+# -- What the `run.json` of a run of several analyses says, arranged for a reader.
+
+Record = Mapping[str, Any]
+
+
+def finished(record: Record) -> list[Record]:
+    """The entries of the parts that were run."""
+    return [part for part in record["parts"] if not part["problems"]]
+
+
+def is_signed(method: str, counts: Record) -> bool:
+    """Whether the calls that `counts` sums up have a direction."""
+    return get_method(method).per_contrast and counts.get("signed", True)
+
+
+def gathered_notes(record: Record) -> list[Note]:
+    """The run's notes, its parts' warnings, and the notes that hold for every value; each once."""
+    parts, having = finished(record), dict[Note, list[Record]]()
+    for part in parts:
+        for note in part["notes"]:
+            having.setdefault(Note(**note), []).append(part)
+    notes = [Note(**note) for note in record["notes"]]
+    for note, where in having.items():
+        models = dict.fromkeys(part["model"] for part in where)
+        if len(where) == len(parts):
+            notes.append(note)
+        elif len(where) == sum(part["model"] in models for part in parts):
+            notes.append(Note(f"In {quoted(models)}: {note.text}", note.warning))
+        elif note.warning:
+            notes.append(Note(f"In {quoted(p['title'] for p in where)}: {note.text}", True))
+    return notes
+
+
+def subject(record: Record) -> str:
+    """What the parts are, as in "5 values of cell_type" or "2 models"."""
+    values, models = ({part[key] for part in finished(record)} - {""} for key in ("value", "model"))
+    by = record["config"]["design"]["by"]
+    words = [f"{counted(len(values), 'value')} of {by}"] if values else []
+    return " × ".join(words + [counted(len(models), "model")] * bool(models))

@@ -1,4 +1,4 @@
-"""From calls on the real and the shuffled labels to a verdict in words."""
+"""From calls on the real and the shuffled labels to a verdict."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,8 +6,37 @@ from dataclasses import dataclass
 import numpy as np
 
 from stagewise.arrays import BoolArray, IntArray, Table
+from stagewise.legacy import keep_former_names
 from stagewise.messages import Note
-from stagewise.shuffle.verdict import ShuffleCheck
+
+# -- What the shuffle check found, as the report shows it.
+
+
+@dataclass(frozen=True)
+class ShuffleCheck:
+    """The outcome for every selected method.
+
+    Attributes
+    ----------
+    table
+        `shuffle_check.tsv`, a row for each checked method and contrast: `method`, `contrast`,
+        `real_calls`, `shuffled_median`, `shuffled_90th_percentile`, `share_with_calls`,
+        `shuffles`, `flagged` (0 or 1) and `verdict`. It has no rows if nothing was checked.
+    sentences
+        One plain sentence for each selected method, checked or not.
+    flagged
+        The methods whose shuffled calls are a sizeable share of their real ones.
+    notes
+        A warning for each flagged method, and what limited the check.
+    """
+
+    table: Table
+    sentences: dict[str, str]
+    flagged: tuple[str, ...]
+    notes: tuple[Note, ...]
+
+
+# -- From calls on the real and the shuffled labels to a verdict in words.
 
 _ENOUGH_TO_CLEAR, _ENOUGH_TO_FLAG = 5, 2
 _COLUMNS = (
@@ -24,7 +53,7 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True)
-class Tally:
+class CallCounts:
     """A method's number of calls in each contrast: real, and as shuffles × contrasts.
 
     `refusals` holds the reason for each shuffle that it could not fit.
@@ -37,7 +66,7 @@ class Tally:
 
 
 def judge(
-    outcomes: Mapping[str, Tally | str],
+    outcomes: Mapping[str, CallCounts | str],
     max_share: float,
     wanted: int,
     caveats: Sequence[str] = (),
@@ -52,7 +81,7 @@ def judge(
     parts: list[Table] = []
     sentences, flagged, notes = {}, [], []
     for name, tally in outcomes.items():
-        if isinstance(tally, Tally) and len(tally.shuffled) == 0:
+        if isinstance(tally, CallCounts) and len(tally.shuffled) == 0:
             tally = f"it could fit no shuffle ({tally.refusals[0].rstrip('.')})"
         if isinstance(tally, str):
             sentences[name] = f"The shuffle check left out {name}, because {tally}."
@@ -71,13 +100,13 @@ def judge(
     return ShuffleCheck(table, sentences, tuple(flagged), tuple(dict.fromkeys(notes)))
 
 
-def _flags(tally: Tally, max_share: float) -> BoolArray:
+def _flags(tally: CallCounts, max_share: float) -> BoolArray:
     shuffles = len(tally.shuffled)
     typical = (np.median if shuffles >= _ENOUGH_TO_CLEAR else np.min)(tally.shuffled, axis=0)
     return (typical >= 1) & (typical > max_share * tally.real) & (shuffles >= _ENOUGH_TO_FLAG)
 
 
-def _rows(name: str, tally: Tally, flags: BoolArray) -> Table:
+def _rows(name: str, tally: CallCounts, flags: BoolArray) -> Table:
     shuffles, contrasts = tally.shuffled.shape
     otherwise = "clear" if shuffles >= _ENOUGH_TO_CLEAR else "too few shuffles"
     columns = (
@@ -123,7 +152,7 @@ def _sentence(name: str, rows: Table, shuffled: str) -> str:
     return text + "."
 
 
-def _limits(name: str, tally: Tally, wanted: int) -> list[Note]:
+def _limits(name: str, tally: CallCounts, wanted: int) -> list[Note]:
     available = len(tally.shuffled) + len(tally.refusals)
     notes = []
     if _ENOUGH_TO_CLEAR <= available < wanted:
@@ -145,3 +174,6 @@ def _calls(count: float) -> str:
 def _listed(counts: Sequence[int] | IntArray) -> str:
     low, high = min(counts), max(counts)
     return f"{low:,}" if low == high else f"{low:,} to {high:,}"
+
+
+keep_former_names(__name__)

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from stagewise.methods.declaration import Method
+from stagewise.design import Design, Levels
+from stagewise.fit.declaration import Method
 from stagewise.shuffle.labels import draw_shuffles
-from stagewise.study import Design, Levels
 from stagewise.threshold.rule import rule_for
 
 _USUAL_FDRS = (0.001, 0.005, 0.01, 0.02, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25)

@@ -1,20 +1,77 @@
-"""Counting a method's calls on shuffled labels."""
+"""Counting a method's calls on data without the tested effect: relabelled, or rotated."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stagewise.arrays import IntArray
+from stagewise.design import Hypothesis
+from stagewise.fit.declaration import Method, Options
 from stagewise.fit.result import Fit
 from stagewise.linear.memory import remembering
+from stagewise.linear.solver import solve, symmetric_power
 from stagewise.messages import InputError
 from stagewise.methods.admission import data_problems
-from stagewise.methods.declaration import Method, Options
-from stagewise.shuffle.nulls import null_studies
+from stagewise.preprocess.centring import centre_bulk_again, uncentred
+from stagewise.seeds import random_stream
+from stagewise.shuffle.labels import relabelled, with_decoy
 from stagewise.study import Study
 from stagewise.threshold.decide import call_matrix
 from stagewise.threshold.rule import Rule
+
+# -- Data in which one hypothesis is null and all else stays: a rotation (Langsrud 2005; roast).
+# Shuffling labels would also scramble the other terms of a formula, and a permutation of residuals
+# (Freedman and Lane 1983) is only approximate in the small designs that are usual here.
+
+
+def rotated(study: Study, hypothesis: Hypothesis, rng: np.random.Generator) -> Study:
+    """Swap what the hypothesis measures with as many random directions among the residuals.
+
+    Noise is the same in every direction, so an unchanged feature keeps its distribution, whatever
+    its weights and gaps. A real effect goes into the residuals, where it can cause no call. All
+    features share the random directions, and so keep the noise that they have in common.
+    """
+    model, values = study.design.model_matrix(), study.values.copy()
+    drawn = rng.standard_normal((np.linalg.matrix_rank(hypothesis.weights, rtol=1e-8), len(model)))
+    for fitted in solve(study.values, model, study.weights):
+        root = np.sqrt(fitted.precision)
+        tested = fitted.tested_directions(hypothesis.weights)
+        spare = fitted.among_residuals(drawn[: tested.shape[1]])
+        spare = symmetric_power(spare @ spare.mT, -0.5)[0] @ spare
+        # Where gaps leave part of the hypothesis open, only the rest is swapped.
+        spare = tested @ tested.mT @ spare * (fitted.df[: len(spare)] > 0)[:, None, None]
+        weighted = np.nan_to_num(values[fitted.rows]) * root
+        gap = np.einsum("...qs,...s->...q", spare - tested, weighted)
+        change = np.einsum("...q,...qs->...s", gap, tested - spare)
+        values[fitted.rows] += change / np.where(root > 0, root, np.inf)
+    return replace(study, values=values)
+
+
+# -- What one shuffle is: other labels for a study of groups, or rotations for one with a formula.
+
+
+def null_studies(
+    study: Study, shuffle: IntArray, reads_gaps: bool = False
+) -> Iterator[tuple[Study, slice]]:
+    """The studies to refit for one shuffle, each with the hypotheses that are null in it.
+
+    The search for a shifted bulk looks at the design, so it is made again. A rotation leaves the
+    gaps where they are, which is no null for a method that `reads_gaps`; that gets a decoy.
+    """
+    if study.design.formula is None:
+        yield centre_bulk_again(relabelled(study, shuffle)), slice(None)
+        return
+    for at, hypothesis in enumerate(study.design.hypotheses):
+        rng = random_stream(int(shuffle[0]), hypothesis.name)
+        if study.design.subjects is None and not reads_gaps:
+            yield centre_bulk_again(rotated(uncentred(study), hypothesis, rng)), slice(at, at + 1)
+        else:
+            decoyed = replace(study, design=with_decoy(study.design, hypothesis, rng))
+            yield centre_bulk_again(decoyed), slice(None)
+
+
+# -- Counting a method's calls on shuffled labels.
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Replicates in batches: which batches to run, and the three steps on each."""
+"""Replicates in batches, and their summary."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from stagewise.arrays import Table
-from stagewise.methods.declaration import FigureInfo
+from stagewise.fit.declaration import FigureInfo
 
 if TYPE_CHECKING:
     import pandas as pd

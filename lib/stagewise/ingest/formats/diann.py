@@ -4,13 +4,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from stagewise.ingest.formats.declaration import MatrixFile
-from stagewise.ingest.formats.long_rows import LongTool
-from stagewise.ingest.formats.tools import CONTAMINANT, DECOY, Limit, Quantity
-from stagewise.ingest.formats.wide import WideTool, open_wide
-from stagewise.ingest.layout import folded
-from stagewise.ingest.matrix.grid import Grid
-from stagewise.ingest.samples.spellings import is_file_name
+from stagewise.ingest.formats.long import LongTool
+from stagewise.ingest.formats.tools import CONTAMINANT, DECOY, Limit, Quantity, WideTool, open_wide
+from stagewise.ingest.grid import Grid
+from stagewise.ingest.matching import is_file_name
+from stagewise.ingest.matrix_file import MatrixFile
+from stagewise.spelling import folded
 
 _DESCRIBED = "proteingroup|proteinnames|genes|firstproteindescription"
 _GENES = ("MaxLFQ", "MaxLFQ.Unique", "Normalised", "Quantity")

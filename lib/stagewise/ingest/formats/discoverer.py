@@ -5,11 +5,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from stagewise.ingest.formats.declaration import MatrixFile
-from stagewise.ingest.formats.tools import CONTAMINANT, Flag, Limit, Quantity
-from stagewise.ingest.formats.wide import WideTool, open_wide
-from stagewise.ingest.matrix.grid import Grid
-from stagewise.ingest.samples.sheet import Sheet
+from stagewise.design.sheet import Sheet
+from stagewise.ingest.formats.tools import CONTAMINANT, Flag, Limit, Quantity, WideTool, open_wide
+from stagewise.ingest.grid import Grid
+from stagewise.ingest.matrix_file import MatrixFile
 
 _CONFIDENCE = tuple(
     f"proteinfdrconfidence{node}" for node in ("combined", "", "sequestht", "mascot")

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from stagewise.ingest.formats.declaration import MatrixFile
-from stagewise.ingest.layout import folded
-from stagewise.ingest.matrix.grid import Grid, Spelling, holds_numbers
+from stagewise.ingest.grid import Grid, Spelling, holds_numbers
+from stagewise.ingest.matrix_file import MatrixFile
+from stagewise.spelling import folded
 from stagewise.study import Study
 
 _COLUMNS = ["geneid", "chr", "start", "end", "strand", "length"]

@@ -5,11 +5,18 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from stagewise.ingest.formats.declaration import MatrixFile
-from stagewise.ingest.formats.tools import CONTAMINANT, DECOY, Quantity, first_of
-from stagewise.ingest.formats.wide import AFTER, WideTool, open_wide
-from stagewise.ingest.matrix.grid import Grid
-from stagewise.ingest.samples.guessing import replicate_sheet
+from stagewise.ingest.formats.tools import (
+    AFTER,
+    CONTAMINANT,
+    DECOY,
+    Quantity,
+    WideTool,
+    first_of,
+    open_wide,
+)
+from stagewise.ingest.grid import Grid
+from stagewise.ingest.matching import replicate_sheet
+from stagewise.ingest.matrix_file import MatrixFile
 
 _NO_LFQ = "has no MaxLFQ columns, so its summed intensities are used."
 _COUNTS = (

@@ -6,11 +6,10 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+from stagewise.design.sheet import Sheet
 from stagewise.ingest import limits
-from stagewise.ingest.formats.declaration import MatrixFile, text_grid
-from stagewise.ingest.layout import extent
-from stagewise.ingest.rows import text_rows
-from stagewise.ingest.samples.sheet import Sheet
+from stagewise.ingest.matrix_file import MatrixFile, text_grid
+from stagewise.ingest.rows import extent, text_rows
 from stagewise.ingest.text import Text
 from stagewise.messages import InputError, quoted
 

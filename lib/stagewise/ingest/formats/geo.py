@@ -5,9 +5,9 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
-from stagewise.ingest.formats.declaration import MatrixFile, text_grid
+from stagewise.design.sheet import Sheet
+from stagewise.ingest.matrix_file import MatrixFile, text_grid
 from stagewise.ingest.rows import text_rows
-from stagewise.ingest.samples.sheet import Sheet
 from stagewise.ingest.text import Text
 from stagewise.messages import InputError
 

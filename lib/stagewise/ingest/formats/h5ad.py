@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stagewise.design.sheet import Sheet
 from stagewise.ingest import limits
-from stagewise.ingest.formats.declaration import MatrixFile
-from stagewise.ingest.matrix.sparse import VALUES_AT_ONCE, SparseGrid
-from stagewise.ingest.samples.sheet import Sheet
+from stagewise.ingest.grid import VALUES_AT_ONCE, SparseGrid
+from stagewise.ingest.matrix_file import MatrixFile
+from stagewise.ingest.tables import cell_text
 from stagewise.ingest.text import readable
-from stagewise.ingest.workbook import cell_text
 from stagewise.messages import InputError, Note, quoted
 
 _COUNTS_LAYER = re.compile(r"raw/X|(raw|umi)?[._ ]?(counts?)?([._ ]raw)?", re.I)

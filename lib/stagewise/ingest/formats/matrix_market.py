@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from stagewise.ingest import limits
-from stagewise.ingest.formats.declaration import MatrixFile
-from stagewise.ingest.matrix.sparse import SparseGrid
+from stagewise.ingest.grid import SparseGrid
+from stagewise.ingest.matrix_file import MatrixFile
 from stagewise.ingest.tables import TextTable, read_table
 from stagewise.ingest.text import readable, unpacked
 from stagewise.messages import InputError, Note, counted, quoted

@@ -1,8 +1,8 @@
 """The long tables of MSstats and MSstatsTMT, once peptides have been summarised to proteins."""
 
-from stagewise.ingest.formats.long_rows import LongTool
+from stagewise.design.sheet import SAMPLE_HEADERS
+from stagewise.ingest.formats.long import LongTool
 from stagewise.ingest.formats.tools import CONTAMINANT, DECOY, Flag, Quantity
-from stagewise.ingest.samples.sheet import SAMPLE_HEADERS
 
 PROTEINS = LongTool(
     "a protein table of MSstats",

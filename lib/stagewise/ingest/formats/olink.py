@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from stagewise.ingest import limits
-from stagewise.ingest.formats.declaration import MatrixFile
-from stagewise.ingest.formats.long_rows import LongTool
+from stagewise.ingest.formats.long import LongTool
 from stagewise.ingest.formats.tools import Flag, Quantity, on_its_scale
-from stagewise.ingest.layout import folded
-from stagewise.ingest.matrix.columns import spelling_of
-from stagewise.ingest.matrix.grid import ColumnGrid, Grid, RowGrid
+from stagewise.ingest.grid import ColumnGrid, Grid, RowGrid
+from stagewise.ingest.matrix_file import MatrixFile, spelling_of
 from stagewise.ingest.tables import cleaned
 from stagewise.messages import InputError, Note, quoted
+from stagewise.spelling import folded
 
 _CONTROL = r"(?i:(inc|det|ext|amp)\w*[ _](ctrl|control))"
 LONG = LongTool(

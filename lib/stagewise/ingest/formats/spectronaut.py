@@ -4,11 +4,18 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from stagewise.ingest.formats.declaration import MatrixFile
-from stagewise.ingest.formats.long_rows import LongTool
-from stagewise.ingest.formats.tools import CONTAMINANT, DECOY, Limit, Quantity
-from stagewise.ingest.formats.wide import AFTER, WideTool, open_wide
-from stagewise.ingest.matrix.grid import Grid
+from stagewise.ingest.formats.long import LongTool
+from stagewise.ingest.formats.tools import (
+    AFTER,
+    CONTAMINANT,
+    DECOY,
+    Limit,
+    Quantity,
+    WideTool,
+    open_wide,
+)
+from stagewise.ingest.grid import Grid
+from stagewise.ingest.matrix_file import MatrixFile
 
 _IDS = ("pgproteingroups", "pgproteinaccessions", "pguniprotids", "pggenes")
 _PEPTIDES = ("pepgroupingkey", "pepstrippedsequence")

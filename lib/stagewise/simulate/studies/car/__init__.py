@@ -1,24 +1,326 @@
-"""The adjacency, pathway, misspecified and Ising simulations of Brown et al."""
+"""The simulations of Brown et al., beside the values that they print."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import expit
 
-from stagewise.arrays import BoolArray, FloatArray, Table
-from stagewise.methods.declaration import FigureInfo
+from stagewise.arrays import BoolArray, FloatArray, IntArray, Table
+from stagewise.error_rates import bayesian_fdr
+from stagewise.fit.declaration import FigureInfo
+from stagewise.linear.tails import normal_score
+from stagewise.methods.car.graphs import (
+    POSITION_WEIGHTS,
+    Graph,
+    chain_graph,
+    lattice_graph,
+    set_graph,
+)
+from stagewise.methods.scott_berger.inclusion import CarPrior, InclusionPosterior, InclusionPrior
+from stagewise.seeds import random_stream
 from stagewise.simulate.declaration import Scenario, SimulationStudy, Tables
-from stagewise.simulate.studies.car import designs
-from stagewise.simulate.studies.car.fits import QUANTILES, Outcome, fit_all
-from stagewise.simulate.studies.car.printed import PRINTED
+from stagewise.study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# -- The simulated data sets of Brown et al. (§2.2 and §3).
+
+# The paper's text starts the first set at gene 11, but its Table 3 counts 100 genes in sets.
+BLOCKS = np.array([0, 110, 210, 310, 410])[:, None] + np.arange(20)
+ACTIVE = (1, 4)
+_ISING_SWEEPS = 300
+
+
+@dataclass(frozen=True)
+class Replicate:
+    """z-scores with their truth, and the samples behind them (controls first), if there are any.
+
+    `sets` are the gene sets that the analyst knows, and `order` is that along the chromosome.
+    """
+
+    z: FloatArray
+    changed: BoolArray
+    values: FloatArray | None = None
+    sets: tuple[IntArray, ...] = ()
+    order: IntArray | None = None
+
+
+def adjacency(features: int, samples: int, scale: float, rng: np.random.Generator) -> Replicate:
+    """Five runs of changed genes, whose noise is correlated in the treated samples."""
+    values, shift = rng.standard_normal((features, 2 * samples)), np.zeros(features)
+    for block, effect in zip(BLOCKS, (1.5, 1.5, 1.5, -1.5, -1.5), strict=True):
+        values[block, samples:] = _correlated(values[block, samples:])
+        shift[block] = scale * effect
+    return _tested(values, shift, (), np.arange(features))
+
+
+def pathway(features: int, samples: int, scale: float, rng: np.random.Generator) -> Replicate:
+    """Two of five gene sets change, and their genes lie anywhere on the chromosome."""
+    shift = np.zeros(features)
+    shift[BLOCKS[list(ACTIVE)]] = scale * np.array([[2.5], [-1.5]])
+    values = rng.standard_normal((features, 2 * samples))
+    return _tested(values, shift, tuple(BLOCKS), rng.permutation(features))
+
+
+def misspecified(features: int, samples: int, scale: float, rng: np.random.Generator) -> Replicate:
+    """A signal cascades through two sets; the known sets lack genes, and 30 others share noise."""
+    shift = np.zeros(features)
+    for block in BLOCKS[list(ACTIVE)]:
+        parent = rng.normal(2.5, 0.75)
+        children = rng.normal(0.92 * parent, 0.75, 7)
+        # The paper prints the children's sum, which would give effects of about 15 SDs.
+        rest = rng.normal(0.92 * children.mean(), 0.75, len(block) - 8)
+        shift[rng.permutation(block)] = scale * np.array([parent, *children, *rest])
+    values = rng.standard_normal((features, 2 * samples))
+    sharing = rng.choice(np.setdiff1d(np.arange(features), BLOCKS), 30, replace=False)
+    values[sharing] = _correlated(values[sharing])
+    known = tuple(block[2:] if index < 2 else block for index, block in enumerate(BLOCKS))
+    return _tested(values, shift, known, np.arange(features))
+
+
+def ising(features: int, interaction: float, scale: float, rng: np.random.Generator) -> Replicate:
+    """Active cells in an Ising pattern, drawn by Gibbs sweeps over a chessboard's two colours."""
+    side = math.isqrt(features)
+    spin = np.pad(rng.choice([-1.0, 1.0], (side, side)), 1)
+    colour = np.indices((side, side)).sum(axis=0) % 2
+    for turn in range(2 * _ISING_SWEEPS):
+        around = spin[:-2, 1:-1] + spin[2:, 1:-1] + spin[1:-1, :-2] + spin[1:-1, 2:]
+        drawn = np.where(rng.random((side, side)) < expit(interaction * around), 1.0, -1.0)
+        np.copyto(spin[1:-1, 1:-1], drawn, where=colour == turn % 2)
+    shift = 3.5 * scale * (spin[1:-1, 1:-1].ravel() > 0)
+    return Replicate(shift + rng.standard_normal(side * side), shift != 0)
+
+
+def _correlated(noise: FloatArray) -> FloatArray:
+    """Rows i and j get the correlation 0.9^|i − j|."""
+    lags = np.abs(np.subtract.outer(*[np.arange(len(noise))] * 2))
+    return np.linalg.cholesky(0.9**lags) @ noise
+
+
+def _tested(
+    noise: FloatArray, shift: FloatArray, sets: tuple[IntArray, ...], order: IntArray
+) -> Replicate:
+    """Add the effects, and turn pooled t statistics into z-scores."""
+    control, treated = np.hsplit(noise, 2)
+    treated, samples = treated + shift[:, None], control.shape[1]
+    error = np.sqrt((control.var(axis=1, ddof=1) + treated.var(axis=1, ddof=1)) / samples)
+    z = normal_score((treated.mean(axis=1) - control.mean(axis=1)) / error, 2 * samples - 2)
+    return Replicate(z, shift != 0, np.hstack([control, treated]), sets, order)
+
+
+# -- The methods that each design compares.
+
+QUANTILES = np.arange(1, 40, 2) / 40
+_PROBABILITY, _FDR, _SAM_FDRS = 0.95, 0.05, (0.05, 0.10, 0.15)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One method's results for the features in `rows`.
+
+    `evidence` ranks them, `calls` has a list for each rule, and `curves` hold `QUANTILES`.
+    """
+
+    rows: IntArray
+    evidence: FloatArray
+    calls: dict[str, BoolArray]
+    figures: dict[str, float] = field(default_factory=dict)
+    curves: dict[str, FloatArray] = field(default_factory=dict)
+
+
+def fit_all(data: Replicate, scenario: Scenario, seed: int) -> dict[str, Outcome]:
+    """The paper's methods as published, and the two models of `car` at their defaults.
+
+    `car_default` is the autoregressive one, and `car_regional` the one that a user gets.
+    """
+    from stagewise.config.resolve import default_options
+    from stagewise.methods.scott_berger.posterior import scott_berger
+
+    size, design = len(data.z), scenario["design"]
+    everything, published = np.arange(size), CarPrior(scenario["alpha"])
+    usual = default_options("car", model="autoregressive")
+    default = CarPrior(usual["alpha"], usual["min_noise_variance"], 1 - usual["max_changed"])
+    models: dict[str, tuple[Graph, float, CarPrior, IntArray]] = {}
+
+    def add(name: str, graph: Graph, d: float, rows: IntArray = everything) -> None:
+        models[name] = (graph, d, default if name == "car_default" else published, rows)
+
+    def along(weights: str) -> Graph:
+        order = everything if data.order is None else data.order
+        return chain_graph(size, [order], POSITION_WEIGHTS[weights])
+
+    if design == "ising":
+        cells = np.column_stack(np.divmod(everything, math.isqrt(size)))
+        for d in (0, 1, 5):
+            add(f"car_d{d}", lattice_graph(size, everything, cells), d)
+    elif design == "adjacency":
+        for weights in POSITION_WEIGHTS:
+            add(f"car_{weights}", along(weights), 0)
+        add("car_default", along("w1"), usual["d"])
+    else:
+        add("car_sets", set_graph(size, data.sets), 1)
+        if design == "pathway":
+            inside = list(np.arange(BLOCKS.size).reshape(BLOCKS.shape))
+            add("car_sets_only", set_graph(BLOCKS.size, inside), 0, BLOCKS.ravel())
+            add("car_w1", along("w1"), 0)
+        add("car_default", set_graph(size, data.sets, balanced=True), usual["d"])
+
+    outcomes = {name: _car(data.z, name, *model, scenario, seed) for name, model in models.items()}
+    outcomes["scott_berger"] = _bayesian(everything, scott_berger(data.z, InclusionPrior()))
+    if data.values is not None:
+        outcomes["car_regional"] = _regional(data.z, data.values, models["car_default"][0])
+        outcomes["sam"] = _sam(data.values, seed)
+    return outcomes
+
+
+def _car(
+    z: FloatArray,
+    name: str,
+    graph: Graph,
+    d: float,
+    prior: CarPrior,
+    rows: IntArray,
+    scenario: Scenario,
+    seed: int,
+) -> Outcome:
+    from stagewise.methods.car.chains import run_chain
+    from stagewise.methods.car.field import car_field
+    from stagewise.methods.car.graphs import morans_i
+    from stagewise.methods.car.sampled_fit import agreement, combine, interval_if_included
+
+    z, prior_field = z[rows], car_field(graph, d)
+    lengths = {key: scenario[key] for key in ("sweeps", "burn_in")}
+    chains = [
+        run_chain(
+            z, prior_field, prior, random_stream(seed, name, n), with_signal=n % 2 == 1, **lengths
+        )
+        for n in range(scenario["chains"])
+    ]
+    posterior, observed = combine(z, chains), morans_i(graph, z)
+    outcome = _bayesian(rows, posterior)
+    replicates = np.concatenate([chain.tally.moran for chain in chains])
+    outcome.figures.update(
+        morans_i=observed,
+        morans_i_p=float(np.mean(replicates >= observed)),
+        chains_agree=float(agreement(chains).holds),
+    )
+    if scenario["design"] == "pathway":
+        width = np.diff(interval_if_included(z, chains))[:, 0]
+        for index in ACTIVE:
+            outcome.figures[f"width_set_{index + 1}"] = width[np.isin(rows, BLOCKS[index])].mean()
+    if scenario["design"] == "ising":
+        rho = posterior.draws[..., 3]
+        outcome.figures.update(rho=rho.mean(), rho_bound=prior_field.rho_bounds[1])
+        for curve, draws in (("morans_i_predicted", replicates), ("rho", rho)):
+            outcome.curves[curve] = np.quantile(draws, QUANTILES)
+    return outcome
+
+
+def _regional(z: FloatArray, values: FloatArray, graph: Graph) -> Outcome:
+    from stagewise.linear.residuals import standardised_residuals
+    from stagewise.methods.car.regional import regional_posteriors
+    from stagewise.methods.car.regions import regions_of
+
+    residuals = standardised_residuals(_two_groups(values))
+    null = regional_posteriors(z, regions_of(graph).members, residuals)[0].null_probability
+    return Outcome(np.arange(len(z)), -null, _calls(null), {"p": float(null.mean())})
+
+
+def _two_groups(values: FloatArray) -> Study:
+    return Study.from_arrays(values, np.repeat([0, 1], values.shape[1] // 2))
+
+
+def _calls(null: FloatArray) -> dict[str, BoolArray]:
+    return {
+        f"probability_{_PROBABILITY:.2f}": 1 - null >= _PROBABILITY,
+        f"fdr_{_FDR:.2f}": bayesian_fdr(null) <= _FDR,
+    }
+
+
+def _bayesian(rows: IntArray, posterior: InclusionPosterior) -> Outcome:
+    null = posterior.null_probability
+    figures = {
+        "p": float(posterior.draws[..., 0].mean()),
+        "waic": posterior.waic,
+        "marginal_waic": posterior.marginal_waic,
+        "rmspe": posterior.rmspe,
+    }
+    return Outcome(rows, -null, _calls(null), figures)
+
+
+def _sam(values: FloatArray, seed: int) -> Outcome:
+    from stagewise.config.resolve import default_options
+    from stagewise.methods import get_method
+    from stagewise.threshold.decide import call_matrix
+    from stagewise.threshold.rule import Rule
+
+    study = _two_groups(values)
+    fit = get_method("sam").fit(study, default_options("sam", q_values="published"), seed, 1)
+    calls = {f"fdr_{fdr:.2f}": call_matrix(fit, Rule(fdr=fdr))[:, 0] != 0 for fdr in _SAM_FDRS}
+    return Outcome(np.arange(len(values)), np.abs(fit.statistic[:, 0]), calls)
+
+
+# -- The values that Brown et al. print, by scenario, method, rule and quantity.
+
+_AT_95 = "probability_0.95"
+
+# Tables 1, 3 and 6: the false non-discovery, false discovery and misclassified proportions.
+_ERRORS = {
+    ("adjacency", "scott_berger", _AT_95): (0.1000, 0.0, 0.1000),
+    ("adjacency", "sam", "fdr_0.05"): (0.0938, 0.1250, 0.0940),
+    ("adjacency", "sam", "fdr_0.10"): (0.0883, 0.1333, 0.0890),
+    ("adjacency", "sam", "fdr_0.15"): (0.0856, 0.1579, 0.0870),
+    ("adjacency", "car_w1", _AT_95): (0.0546, 0.0, 0.0520),
+    ("adjacency", "car_w2", _AT_95): (0.0577, 0.0217, 0.0560),
+    ("adjacency", "car_w3", _AT_95): (0.0616, 0.0238, 0.0600),
+    ("pathway", "car_sets", _AT_95): (0.0083, 0.0, 0.0080),
+    ("pathway", "car_sets_only", _AT_95): (0.1781, 0.0, 0.1300),
+    ("misspecified", "scott_berger", _AT_95): (0.0123, 0.0, 0.0120),
+    ("misspecified", "car_sets", _AT_95): (0.0093, 0.0313, 0.0100),
+    ("misspecified", "sam", "fdr_0.05"): (0.0093, 0.0606, 0.0110),
+    ("misspecified", "sam", "fdr_0.10"): (0.0093, 0.0882, 0.0120),
+    ("misspecified", "sam", "fdr_0.15"): (0.0093, 0.1143, 0.0130),
+}
+
+# Tables 2, 4, 5 and 6, and the text.
+_OTHERS = {
+    ("adjacency", "car_w1"): {"auc": 0.8969},
+    ("adjacency", "scott_berger"): {"auc": 0.8686},
+    ("adjacency", "sam"): {"auc": 0.8502},
+    ("pathway", "car_sets"): {
+        "width_set_2": 0.9603,
+        "width_set_5": 0.9338,
+        "rmspe": 1.498,
+        "waic": 2794.614,
+        "morans_i": 2.0747,
+    },
+    ("pathway", "car_sets_only"): {"width_set_2": 1.708, "width_set_5": 1.700},
+    ("pathway", "car_w1"): {"rmspe": 1.578, "waic": 3016.502, "morans_i": 0.0041},
+    ("misspecified", "scott_berger"): {"rmspe": 1.3256, "waic": 3470.8036},
+    ("misspecified", "car_sets"): {"rmspe": 0.7590, "waic": 2778.6636, "morans_i_p": 0.1175},
+}
+
+PRINTED = {
+    (*key, quantity): value
+    for key, values in _ERRORS.items()
+    for quantity, value in zip(("fnp", "fdp", "mcp"), values, strict=True)
+} | {
+    (*key, "", quantity): value
+    for key, values in _OTHERS.items()
+    for quantity, value in values.items()
+}
+
+
+# -- The adjacency, pathway, misspecified and Ising simulations of Brown et al.
+
 _WITH_SAMPLES = {
-    "adjacency": designs.adjacency,
-    "pathway": designs.pathway,
-    "misspecified": designs.misspecified,
+    "adjacency": adjacency,
+    "pathway": pathway,
+    "misspecified": misspecified,
 }
 _FALSE_POSITIVE_RATES = np.linspace(0, 1, 41) ** 2
 _TABLES = {
@@ -30,14 +332,14 @@ _TABLES = {
 }
 
 
-def _generate(scenario: Scenario, rng: np.random.Generator) -> designs.Replicate:
+def _generate(scenario: Scenario, rng: np.random.Generator) -> Replicate:
     features, scale = scenario["features"], scenario["effect_scale"]
     if scenario["design"] == "ising":
-        return designs.ising(features, scenario["interaction"], scale, rng)
+        return ising(features, scenario["interaction"], scale, rng)
     return _WITH_SAMPLES[scenario["design"]](features, scenario["samples"], scale, rng)
 
 
-def _score(data: designs.Replicate, outcomes: Mapping[str, Outcome], scenario: Scenario) -> Table:
+def _score(data: Replicate, outcomes: Mapping[str, Outcome], scenario: Scenario) -> Table:
     rows = []
     for method, outcome in outcomes.items():
         changed = data.changed[outcome.rows]
@@ -113,12 +415,17 @@ STUDY = SimulationStudy(
     summarise=_summarise,
     tables=(*_TABLES, "roc", "ising"),
     figures=(
-        FigureInfo("roc", "Figures 2 and 12: ROC curves", "Higher is better.", "car_study:roc"),
+        FigureInfo(
+            "roc",
+            "Figures 2 and 12: ROC curves",
+            "Higher is better.",
+            "stagewise.simulate.studies.car.figures:roc",
+        ),
         FigureInfo(
             "ising",
             "Figure 1: the choice of d",
             "ρ stays near its bound as d grows, and every d can predict the observed Moran's I.",
-            "car_study:ising",
+            "stagewise.simulate.studies.car.figures:ising",
         ),
     ),
     check=_check,

@@ -1,4 +1,4 @@
-"""q-values and SPADE as estimates of which hypotheses are null (Ghosh 2006, section 5.1)."""
+"""q-values and SPADE as estimates of which hypotheses are null (Ghosh 2006)."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -8,15 +8,67 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stagewise.arrays import BoolArray, FloatArray, Table
-from stagewise.methods.declaration import FigureInfo
+from stagewise.fit.declaration import FigureInfo
 from stagewise.simulate.declaration import Scenario, SimulationStudy, Tables
-from stagewise.simulate.studies.spade.printed import PRINTED
-from stagewise.threshold.adjust import q_values
+from stagewise.threshold.adjust import alternative_moments, q_values, spade
 from stagewise.threshold.pi0 import NullShare, lbe_pi0, splosh_share, storey_pi0
-from stagewise.threshold.spade import alternative_moments, spade
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# -- Tables 2 and 3 of Ghosh (2006), as printed.
+
+_COLUMNS = [
+    (estimate, estimator)
+    for estimate in ("q_value", "spade")
+    for estimator in ("storey", "splosh", "lbe")
+]
+_TABLES = {
+    "squared_error": {
+        "small_0.2": (0.179, 0.171, 0.200, 0.181, 0.174, 0.1582),
+        "small_0.5": (0.264, 0.290, 0.340, 0.333, 0.358, 0.302),
+        "small_0.8": (0.165, 0.190, 0.240, 0.333, 0.380, 0.31),
+        "medium_0.2": (0.161, 0.170, 0.200, 0.176, 0.182, 0.176),
+        "medium_0.5": (0.251, 0.212, 0.500, 0.348, 0.326, 0.348),
+        "medium_0.8": (0.162, 0.143, 0.230, 0.385, 0.384, 0.386),
+        "large_0.2": (0.161, 0.170, 0.200, 0.177, 0.182, 0.176),
+        "large_0.5": (0.252, 0.212, 0.500, 0.348, 0.330, 0.348),
+        "large_0.8": (0.161, 0.143, 0.210, 0.385, 0.384, 0.386),
+    },
+    "absolute_error": {
+        "small_0.2": (0.235, 0.253, 0.200, 0.223, 0.235, 0.282),
+        "small_0.5": (0.391, 0.382, 0.491, 0.433, 0.424, 0.433),
+        "small_0.8": (0.365, 0.424, 0.535, 0.564, 0.596, 0.549),
+        "medium_0.2": (0.240, 0.198, 0.200, 0.195, 0.196, 0.195),
+        "medium_0.5": (0.391, 0.373, 0.495, 0.429, 0.428, 0.430),
+        "medium_0.8": (0.370, 0.354, 0.602, 0.572, 0.571, 0.573),
+        "large_0.2": (0.198, 0.196, 0.200, 0.195, 0.196, 0.195),
+        "large_0.5": (0.391, 0.375, 0.500, 0.433, 0.424, 0.433),
+        "large_0.8": (0.370, 0.353, 0.620, 0.573, 0.571, 0.573),
+    },
+    "misclassified": {
+        "small_0.2": (0.200, 0.201, 0.201, 0.200, 0.200, 0.196),
+        "small_0.5": (0.500, 0.498, 0.499, 0.500, 0.499, 0.500),
+        "small_0.8": (0.201, 0.200, 0.200, 0.199, 0.201, 0.202),
+        "medium_0.2": (0.202, 0.197, 0.198, 0.201, 0.198, 0.201),
+        "medium_0.5": (0.497, 0.502, 0.499, 0.498, 0.499, 0.497),
+        "medium_0.8": (0.201, 0.200, 0.196, 0.201, 0.202, 0.200),
+        "large_0.2": (0.198, 0.202, 0.200, 0.201, 0.199, 0.198),
+        "large_0.5": (0.499, 0.497, 0.499, 0.501, 0.500, 0.499),
+        "large_0.8": (0.202, 0.201, 0.200, 0.199, 0.198, 0.201),
+    },
+}
+
+PRINTED = {
+    (scenario, *column, quantity): value
+    for quantity, rows in _TABLES.items()
+    for scenario, row in rows.items()
+    for column, value in zip(_COLUMNS, row, strict=True)
+}
+"""By scenario, estimate, estimator of π0 and quantity."""
+
+
+# -- q-values and SPADE as estimates of which hypotheses are null (Ghosh 2006, section 5.1).
 
 _RISKS = ("squared_error", "absolute_error")
 _MIXTURE = ("pi0", "clipped")

@@ -1,1 +1,0 @@
-"""Shrinkage F tests for an interaction, with null distributions from permutations."""

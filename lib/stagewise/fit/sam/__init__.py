@@ -1,1 +1,0 @@
-"""Significance analysis of microarrays (Tusher, Tibshirani and Chu 2001)."""

@@ -1,1 +1,0 @@
-"""The matrix: the roles of its columns, its values, and its features."""

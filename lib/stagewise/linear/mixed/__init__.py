@@ -1,1 +1,0 @@
-"""The linear model with a random intercept for each subject, for every feature at once."""

@@ -1,1 +1,0 @@
-"""Which features are neighbours: by gene set, position, network or lattice."""

@@ -1,1 +1,0 @@
-"""Mean-variance regularisation (Dazard and Rao 2012): clustering and normalisation."""
