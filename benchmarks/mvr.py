@@ -33,7 +33,7 @@ STARTS, DRAWS, MOST = 100, 100, 30
 NORMALISE = """
 import sys, time, numpy as np
 from stagewise.config.resolve import default_options
-from stagewise.preprocess.mvr.normalise import normalise_study
+from stagewise.methods.mvr.normalise import normalise_study
 from stagewise.study import Study
 study = Study.from_arrays(np.load(sys.argv[1]), np.repeat([0, 1], 5))
 options, start = default_options("mvr_normalisation", reference_draws=100), time.process_time()

@@ -25,7 +25,7 @@ CELLS, GENES, SEEN, AT_ONCE = 200_000, 20_000, 1_000, 5_000
 OURS = """
 import sys
 from stagewise.ingest.reading import read_study
-from stagewise.ingest.samples.splitting import split_design
+from stagewise.ingest.selection import split_design
 from stagewise.ingest.source import Source
 files = {"matrix": sys.argv[1], "samples": sys.argv[2]}
 design = {"group": "condition", "pseudobulk": "library", "by": "cell_type"}

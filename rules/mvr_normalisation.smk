@@ -1,7 +1,7 @@
 # Mean-variance regularisation, from PREPARED to STUDY: each group is clustered, then all merged.
 
 from stagewise.figures.catalogue import FORMATS
-from stagewise.methods import mvr_normalisation
+from stagewise.methods import mvr
 
 
 include: "mvr_clusters.smk"
@@ -9,11 +9,11 @@ include: "mvr_clusters.smk"
 
 MVR_TABLES = {
     name: OUT.result(f"mvr_normalisation/{name}.tsv")
-    for name in ("matrix", *mvr_normalisation.TABLES)
+    for name in ("matrix", *mvr.TABLES)
 }
 MVR_FIGURES = [
     OUT.result(f"mvr_normalisation/figures/{figure.name}.{suffix}")
-    for figure in mvr_normalisation.FIGURES
+    for figure in mvr.FIGURES
     for suffix in FORMATS
 ]
 TARGETS += [*MVR_TABLES.values(), *(MVR_FIGURES if config["report"]["enabled"] else [])]

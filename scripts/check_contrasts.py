@@ -1,8 +1,8 @@
 from stagewise.files.storage import save
 from stagewise.messages import Note
 from stagewise.methods import get_method
-from stagewise.pipeline.checks import Checked, doubts
 from stagewise.pipeline.job import job, job_study, log_notes
+from stagewise.steps import Checked, doubts
 
 with job() as snakemake:
     notes = tuple(Note(**remark) for remark in snakemake.params.remarks)

@@ -1,6 +1,6 @@
 from stagewise.files.storage import save
-from stagewise.pipeline.checks import admit
 from stagewise.pipeline.job import job, job_study, log_notes
+from stagewise.steps import admit
 
 with job() as snakemake:
     params, study = snakemake.params, job_study(snakemake)

@@ -1,11 +1,8 @@
-import json
-
-from stagewise.files.atomic import write_text
 from stagewise.files.storage import save
 from stagewise.files.tsv import write_table
 from stagewise.patterns.agreement import shared_changes
 from stagewise.pipeline.job import job
-from stagewise.pipeline.provenance import analyses_table, parts_record, stored_calls
+from stagewise.pipeline.provenance import analyses_table, parts_record, stored_calls, write_record
 
 with job() as snakemake:
     params, output = snakemake.params, snakemake.output
@@ -19,4 +16,4 @@ with job() as snakemake:
         write_table(shared, output.shared)
     save(shared, output.stored)
     write_table(analyses_table(record), output.analyses)
-    write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", output.record)
+    write_record(record, output.record)

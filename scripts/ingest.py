@@ -1,6 +1,7 @@
+from stagewise import steps
 from stagewise.files.storage import save
 from stagewise.files.tsv import write_table
-from stagewise.ingest.reading import matched_samples, read_study
+from stagewise.ingest.reading import matched_samples
 from stagewise.ingest.source import Source
 from stagewise.pipeline.job import job, log_notes
 from stagewise.pipeline.parts import naming
@@ -10,7 +11,7 @@ with job() as snakemake:
     source = Source(params.files, params.design, params.parts.values())
     for at, (title, design) in enumerate(params.parts.items()):
         with naming(title):
-            study = read_study(params.files, design, source).without_hypotheses()
+            study = steps.read(source, design)
         log_notes(study.notes)
         save(study, output.studies[at])
         write_table(matched_samples(study), output.matched[at])

@@ -1,12 +1,9 @@
-import json
 from pathlib import Path
 
-from stagewise.files.atomic import write_text
 from stagewise.files.storage import load
-from stagewise.patterns.courses import Courses
 from stagewise.pipeline.declare import versions_here
 from stagewise.pipeline.job import job, job_design
-from stagewise.pipeline.provenance import run_record
+from stagewise.pipeline.provenance import run_record, write_record
 from stagewise.threshold.decide import Decision
 
 with job() as snakemake:
@@ -17,11 +14,8 @@ with job() as snakemake:
     notes = [note for path in snakemake.input.noted for note in load(tuple, path, part="notes")]
     design = job_design(snakemake)
     used = versions_here(params.versions)
-    record = run_record(params.config, params.files, used, design, decisions, notes)
-    stored = {Path(p).stem: load(object, p, part="courses") for p in snakemake.input.patterns}
-    record["courses"] = {
-        name: courses.record for name, courses in stored.items() if isinstance(courses, Courses)
-    }
+    courses = {Path(p).stem: load(object, p, part="courses") for p in snakemake.input.patterns}
+    record = run_record(params.config, params.files, used, design, decisions, notes, courses)
     if snakemake.input.checksums:
         record["inputs"] = load(dict, snakemake.input.checksums)
-    write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", snakemake.output.record)
+    write_record(record, snakemake.output.record)

@@ -5,10 +5,15 @@ import re
 import subprocess
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
 
+import stagewise
+from stagewise.config.resolve import resolve_config
 from stagewise.legacy.moved import MOVED
 from stagewise.locations import WORKFLOW
+from support.data import experiment
 
 
 def found(place):
@@ -31,6 +36,8 @@ def test_a_patch_at_a_former_place_reaches_the_code(monkeypatch):
 
     monkeypatch.setattr("stagewise.threshold.spade.spade", None)
     assert adjust.spade is None
+    monkeypatch.undo()
+    assert callable(adjust.spade)
 
 
 def test_what_never_was_is_not_found():
@@ -52,3 +59,23 @@ def test_the_workflow_and_the_manual_use_no_former_place():
     for path in (path for pattern in patterns for path in WORKFLOW.glob(pattern)):
         used = re.findall(r"from stagewise\.([\w.]+) import", path.read_text("utf-8"))
         assert former.isdisjoint(used), path
+
+
+def test_the_former_path_for_frames_gives_todays_numbers():
+    from stagewise.ingest.frame_source import FrameSource
+    from stagewise.ingest.frames import frame_sheet, study_of
+    from stagewise.results import by_value
+
+    matrix, groups = experiment((6, 6))
+    sheet = groups.to_frame().assign(site=["x", "y"] * 6)
+    settings = resolve_config({"design": {"by": "site"}})
+    rows, design = frame_sheet(matrix, groups, None, None, None, sheet, settings)
+    np.testing.assert_array_equal(study_of(matrix, rows, design, None, {}).values, matrix)
+
+    def run(study):
+        return stagewise.analyze(matrix[list(study.samples)], groups[list(study.samples)])
+
+    found = by_value(FrameSource(matrix, rows, design, None, settings), run, "zcut")
+    expected = stagewise.analyze(matrix, groups, samples=sheet, by="site")
+    pd.testing.assert_frame_equal(found.table, expected.table)
+    pd.testing.assert_frame_equal(found.shared_changes, expected.shared_changes)

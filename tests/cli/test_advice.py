@@ -524,7 +524,7 @@ def test_mvr_is_not_sent_to_complete_features_that_are_too_few(inputs, monkeypat
 def messages():
     """The sentences of the library and of the report's pages that name an option or a setting."""
     library = Path(stagewise.__file__).parent
-    for path in library.rglob("*.py"):
+    for path in (path for path in library.rglob("*.py") if path.parent.name != "legacy"):
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         inner = {node.value for node in nodes if isinstance(node, ast.Expr)}
         inner |= {part for node in nodes if isinstance(node, ast.JoinedStr) for part in node.values}

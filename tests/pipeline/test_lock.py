@@ -39,7 +39,7 @@ def test_a_lock_that_is_held_refuses_the_run_until_it_is_dropped(tmp_path):
 def test_a_lock_that_is_held_on_windows(tmp_path, monkeypatch):
     msvcrt = SimpleNamespace(locking=failing(errno.EACCES), LK_NBLCK=2)
     monkeypatch.setitem(sys.modules, "msvcrt", msvcrt)
-    monkeypatch.setattr("stagewise.pipeline.lock.sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr("stagewise.pipeline.folder.sys", SimpleNamespace(platform="win32"))
     with pytest.raises(InputError, match="another stagewise run"):
         lock_folder(tmp_path)
 

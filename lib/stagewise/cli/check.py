@@ -4,19 +4,18 @@ import argparse
 import itertools
 from pathlib import Path
 
+from stagewise import steps
 from stagewise.cli import run
 from stagewise.config.schema import Config
 from stagewise.design.sheet import NoSheetError
 from stagewise.files.tsv import write_table
 from stagewise.ingest.matching import draft_sheet
 from stagewise.ingest.opening import open_matrix, sample_names
-from stagewise.ingest.reading import matched_samples, read_study
+from stagewise.ingest.reading import matched_samples
 from stagewise.ingest.source import Source
 from stagewise.messages import Note, Problems, counted, quoted
-from stagewise.pipeline.checks import check_study
 from stagewise.pipeline.parts import Parts, naming, plan_run
 from stagewise.pipeline.plan import Plan
-from stagewise.preprocess.prepare import prepare
 from stagewise.quality.samples import check_samples
 from stagewise.study import Study
 
@@ -59,7 +58,7 @@ def _describe(plan: Plan, source: Source) -> list[Note]:
     """
     config: Config = plan.config
     files = config["input"]
-    study = read_study(files, config["design"], source)
+    study = steps.read(source, config["design"])
     sheet = None if files["content"] == "z_scores" else source.samples(config["design"])[0]
     matrix = source.matrix(sheet, Problems())
     _show("Format", f"{matrix.grid.name} is {matrix.format}")
@@ -74,24 +73,18 @@ def _describe(plan: Plan, source: Source) -> list[Note]:
         _show("Design", design.formula or f"~ {terms}", ", ".join(sizes))
     _show("Contrasts", *plan.contrasts)
     _show("Methods", ", ".join(plan.methods))
-    study = prepare(study, config["preprocess"])
+    study = steps.prepare(study, config["preprocess"])
     removed = len(study.removed.get("feature", ()))
     kept = f"{len(study.features):,} to analyse, such as {quoted(study.features.ids[:2])}"
     _show("Features", f"{kept}; {removed:,} removed")
     _show("Scale", "as given" if study.scale == "value" else study.scale)
-    checked = check_study(
-        study,
-        {name: config[name] for name in plan.methods},
-        files["gene_sets"],
-        config["patterns"]["exclude"],
-        config["design"]["allow_copies"],
-    )
+    notes = [*study.notes, *steps.check(study, plan.design, config)]
     if not study.samples:
-        return [*study.notes, *checked.notes]
-    quality = check_samples(study)
+        return notes
+    quality = check_samples(study.with_hypotheses(plan.design.stated, plan.design.lfc))
     sought = ", ".join(quality.checked) or "nothing, as the study is too small"
     _show("Checked", f"the samples for {sought}")
-    return [*study.notes, *checked.notes, *quality.notes]
+    return [*notes, *quality.notes]
 
 
 def _sample_lines(study: Study) -> list[str]:

@@ -1,29 +1,291 @@
-"""Data frames and AnnData as a source."""
+"""Data frames and AnnData as one more source for the reader of files."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stagewise.arrays import FloatArray
 from stagewise.design.sheet import Sheet, distinct_names
-from stagewise.ingest import limits
-from stagewise.ingest.features import annotated, without_non_features
-from stagewise.ingest.grid import VALUES_AT_ONCE, ColumnGrid, SparseGrid, Spelling
-from stagewise.ingest.matching import match_samples
-from stagewise.ingest.matrix_file import MatrixFile
-from stagewise.ingest.pseudobulk import check_names, check_values
-from stagewise.ingest.reading import finished, left_out_notes, read_study, value_problems
-from stagewise.ingest.selection import select_samples
+from stagewise.ingest.formats.h5ad import chosen_matrix
+from stagewise.ingest.grid import VALUES_AT_ONCE, Cells, ColumnGrid, SparseGrid, Spelling
+from stagewise.ingest.matrix_file import MatrixFile, id_column
+from stagewise.ingest.reading import read_study
+from stagewise.ingest.rows import PREVIEW_ROWS
 from stagewise.ingest.source import Source
-from stagewise.ingest.tables import TextTable, cell_text, cleaned
-from stagewise.messages import InputError, Problems, quoted
-from stagewise.study import Features, Study
+from stagewise.ingest.tables import TextTable, cell_text, cleaned, sheet_from_table
+from stagewise.legacy import keep_former_names
+from stagewise.messages import InputError, Note, Problems, quoted
+from stagewise.spelling import find_column, label
+from stagewise.study import Study
 
-# -- A study from data frames, checked as one from files is.
+_NAME = "matrix"
+"""What messages call a matrix in memory."""
+
+
+_FRAMES = (pd.DataFrame, pd.Series)
+_WHAT_TO_GIVE = (
+    "matrix must be a pandas DataFrame of features × samples, an AnnData or a path, and groups a "
+    "Series whose index names the samples, as in pd.Series(labels, index=matrix.columns). With a "
+    "sample sheet in samples, groups may be the name of its column."
+)
+_FOR_MATRIX_FILES = (
+    *("matrix_worksheet", "quantity", "traits", "label_swaps", "long_columns", "file_pattern"),
+)
+
+
+@dataclass(frozen=True)
+class Given:
+    """The data among the arguments of `stagewise.analyze`: objects, paths, or names of columns."""
+
+    matrix: Any
+    groups: Any = None
+    covariates: Any = None
+    samples: Any = None
+    features: Any = None
+
+    def copy(self) -> "Given":
+        """The same with copies of its frames."""
+        return Given(*(x.copy() if isinstance(x, _FRAMES) else x for x in vars(self).values()))
+
+    def laid_over(self, config: Mapping[str, Any], design: Mapping[str, Any]) -> dict[str, Any]:
+        """The config with these paths and names, and with those keys of `design` that are given."""
+        if not (_is_path(self.matrix) or self._in_memory):
+            raise InputError(_WHAT_TO_GIVE)
+        own = {"matrix": self.matrix, "samples": self.samples, "features": self.features}
+        files = {k: os.fspath(x) if _is_path(x) else None for k, x in own.items() if x is not None}
+        block = dict(config.get("design") or {})
+        block |= {key: value for key, value in design.items() if value is not None}
+        if block.get("baseline") is not None:
+            block["baseline"] = label_text(block["baseline"])
+        if design.get("levels") is not None:
+            block["levels"] = [label_text(level) for level in block["levels"]]
+        if isinstance(self.groups, pd.Series):
+            block["group"] = label(label_text(self.groups.name)) or "group"
+        elif self.groups is not None:
+            if not isinstance(self.groups, str):
+                raise InputError(_WHAT_TO_GIVE)
+            block["group"] = self.groups
+        if self.covariates is not None:
+            block["covariates"] = list(dict.fromkeys([*self._covariate_names, *_listed(block)]))
+        return {**config, "input": {**(config.get("input") or {}), **files}, "design": block}
+
+    def source(self, config: Mapping[str, Any]) -> Source:
+        """The source for a config that `laid_over` gave, once it is resolved."""
+        files, design, samples = config["input"], config["design"], self.samples
+        matrix = self.matrix if self._in_memory else None
+        groups = self.groups if isinstance(self.groups, pd.Series) else None
+        covariates = self.covariates if isinstance(self.covariates, _FRAMES) else None
+        self._refuse_idle_keys(files)
+        if not isinstance(samples, pd.DataFrame):
+            samples = self.matrix.obs if is_anndata(self.matrix) and not files["samples"] else None
+        if samples is None and files["samples"] and (groups is not None or covariates is not None):
+            samples = _frame_of(FrameSource(matrix, None, design, None, config).sheet)
+        elif samples is not None and files["sample_column"]:
+            samples = _indexed(samples, files["sample_column"])
+        sheet = None
+        if groups is not None or samples is not None:
+            if isinstance(matrix, pd.DataFrame):
+                rows_are_samples = files["orientation"] == "samples_in_rows"
+                samples = _by_sample(samples, matrix.index if rows_are_samples else matrix.columns)
+            elif (
+                matrix is None and samples is not None and isinstance(samples.index, pd.RangeIndex)
+            ):
+                samples = _indexed(samples, _name_column(samples))
+            sheet = _sheet(groups, covariates, samples)[0]
+        elif self._in_memory and not files["samples"] and files["content"] != "z_scores":
+            raise InputError(_WHAT_TO_GIVE)
+        features = self.features if isinstance(self.features, pd.DataFrame) else None
+        return FrameSource(matrix, sheet, design, features, config)
+
+    @property
+    def _in_memory(self) -> bool:
+        return isinstance(self.matrix, pd.DataFrame) or is_anndata(self.matrix)
+
+    @property
+    def _covariate_names(self) -> list[str]:
+        if isinstance(self.covariates, _FRAMES):
+            return distinct_names(texts(_as_frame(self.covariates).columns))
+        return _listed({"covariates": self.covariates})
+
+    def _refuse_idle_keys(self, files: Mapping[str, Any]) -> None:
+        """A key for reading files means nothing to an object in memory."""
+        idle = list(_FOR_MATRIX_FILES) if self._in_memory else []
+        idle += ["layer"] * isinstance(self.matrix, pd.DataFrame)
+        idle += ["orientation"] * (is_anndata(self.matrix) and files["orientation"] != "auto")
+        has_sheet = files["samples"] or not self._in_memory
+        idle += ["samples_worksheet"] * (not files["samples"])
+        idle += ["sample_column"] * (
+            not has_sheet and self.samples is None and not is_anndata(self.matrix)
+        )
+        idle += ["encoding"] * (not (has_sheet or files["features"] or files["tx2gene"]))
+        if given := [f"input.{key}" for key in idle if files[key]]:
+            raise InputError(
+                f"config: {' and '.join(given)} cannot apply to data that are already in memory. "
+                "Leave that out, or give the path of the file."
+            )
+
+
+def _is_path(given: object) -> bool:
+    return isinstance(given, str | os.PathLike)
+
+
+def _listed(block: Mapping[str, Any]) -> list[str]:
+    """A block's covariates, which the config allows as one text with commas."""
+    names = block.get("covariates") or ()
+    return [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
+
+
+def _as_frame(columns: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    if isinstance(columns, pd.DataFrame):
+        return columns
+    return columns.to_frame("covariate" if columns.name is None else columns.name)
+
+
+def _frame_of(sheet: Sheet) -> pd.DataFrame:
+    return pd.DataFrame(sheet.table(range(len(sheet.samples))), sheet.samples)
+
+
+def _name_column(samples: pd.DataFrame) -> str:
+    """The column that would be taken for the samples' names in a file."""
+    table = text_table(samples)
+    sheet = sheet_from_table(
+        replace(table, header=table.header[1:], columns=table.columns[1:]), None
+    )
+    return sheet.header[sheet.name_column]
+
+
+def _indexed(samples: pd.DataFrame, column: str) -> pd.DataFrame:
+    header = [label_text(samples.index.name), *texts(samples.columns)]
+    at = find_column("samples", header, column)
+    return samples.set_index(samples.columns[at - 1]) if at else samples
+
+
+def is_anndata(matrix: object) -> bool:
+    """Judged by its look, since anndata is slow to import and need not be installed."""
+    return not isinstance(matrix, pd.DataFrame) and hasattr(matrix, "obs_names")
+
+
+class FrameSource(Source):
+    """A matrix, a sheet and annotation in memory. Any that is None comes from its file.
+
+    `settings` is the config, and `options` its `design` block.
+    """
+
+    def __init__(
+        self,
+        matrix: Any,
+        sheet: Sheet | None,
+        options: Mapping[str, Any],
+        features: pd.DataFrame | None,
+        settings: Mapping[str, Any],
+    ) -> None:
+        files = dict(settings.get("input", {}))
+        self.in_memory = matrix is not None
+        if self.in_memory:
+            files["matrix"] = _NAME
+        if sheet is not None:
+            # The index of a frame names its samples, so no other column is tried.
+            files["sample_column"] = sheet.header[sheet.name_column]
+        if isinstance(matrix, pd.DataFrame) and files.get("orientation") == "samples_in_rows":
+            matrix = matrix.T
+        super().__init__(files, options)
+        self._frame, self._sheet, self._features = matrix, sheet, features
+
+    def study(self, options: Mapping[str, Any]) -> Study:
+        """The study of one analysis."""
+        return read_study(self.files, options, self)
+
+    @cached_property
+    def annotation(self) -> TextTable | None:
+        return super().annotation if self._features is None else text_table(self._features)
+
+    def top(self) -> MatrixFile:
+        return self._opened if self.in_memory else super().top()
+
+    def _opened_sheet(self) -> Sheet:
+        return super()._opened_sheet() if self._sheet is None else self._sheet
+
+    def _oriented(self, sheet: Sheet | None, problems: Problems) -> MatrixFile:
+        if not self.in_memory:
+            return super()._oriented(sheet, problems)
+        names = set(sheet.samples if sheet else ())
+        if names and names.isdisjoint(self._opened.grid.header):
+            rows = self._frame.var_names if is_anndata(self._frame) else self._frame.index
+            if names <= set(texts(rows)):
+                problems.append("matrix: the samples seem to be its rows. If so, pass matrix.T.")
+        return self._opened
+
+    @cached_property
+    def _opened(self) -> MatrixFile:
+        grid: SparseGrid | _FrameGrid
+        if is_anndata(self._frame):
+            grid, notes = _cell_grid(self._frame, self.files.get("layer"))
+            described = len(grid.texts)
+        else:
+            grid, notes, described = _FrameGrid(self._frame), (), 1
+        ids = id_column(MatrixFile(grid, id_column=0), self.files)
+        samples = {at: name for at, name in enumerate(grid.header) if at >= described and at != ids}
+        # If a column names the features, a named index is kept as annotation.
+        first = 0 if ids and grid.header[0] else 1
+        annotation = [at for at in range(first, described) if at != ids]
+        return MatrixFile(grid, samples, ids, annotation, notes=notes)
+
+
+class _FrameGrid:
+    """A data frame's index, then its columns."""
+
+    name, notes = _NAME, tuple[Note, ...]()
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame, self.height = frame, len(frame)
+        self.header = [label_text(frame.index.name), *texts(frame.columns)]
+
+    def top(self, column: int) -> list[str]:
+        return texts(self._column(column)[:PREVIEW_ROWS])
+
+    def read(self, numeric: Sequence[int], text: Sequence[int], spelling: Spelling) -> Cells:
+        chosen = self._frame
+        if list(numeric) != list(range(1, len(self.header))):
+            chosen = chosen.iloc[:, [at - 1 for at in numeric]]
+        if any(kind.kind not in "fiub" for kind in chosen.dtypes):
+            wanted = [*text, *numeric]
+            written = [np.array(texts(self._column(at)), dtype=object) for at in wanted]
+            grid = ColumnGrid(_NAME, [self.header[at] for at in wanted], written)
+            return grid.read(range(len(text), len(wanted)), range(len(text)), spelling)
+        is_plain = all(isinstance(kind, np.dtype) for kind in chosen.dtypes)
+        numbers = chosen.to_numpy() if is_plain else chosen.to_numpy(float, na_value=np.nan)
+        # A copy, so that no later change to the frame reaches a result.
+        values = np.array(numbers, dtype=float, order="C")
+        lines = np.arange(1, self.height + 1)
+        return Cells(values, [texts(self._column(at)) for at in text], lines)
+
+    def _column(self, at: int) -> pd.Index | pd.Series:
+        return self._frame.iloc[:, at - 1] if at else self._frame.index
+
+
+def _cell_grid(data: Any, layer: str | None) -> tuple[SparseGrid, tuple[Note, ...]]:
+    """The matrix of an AnnData that would be read from its h5ad file."""
+    from scipy import sparse
+
+    parts = {"X": data.X, "var": data.var, "layers": dict(getattr(data, "layers", {}))}
+    if (raw := getattr(data, "raw", None)) is not None:
+        parts |= {"raw/X": raw.X, "raw/var": raw.var}
+    present = {name: part for name, part in parts.items() if part is not None}
+    stored, var, notes = chosen_matrix(_NAME, present, layer)
+    about = {"feature": texts(var.index)}
+    about |= {f"{name}": texts(var[name]) for name in var if name != "feature"}
+
+    def blocks() -> Iterator[Any]:
+        step = max(VALUES_AT_ONCE // max(stored.shape[1], 1), 1)
+        for first in range(0, stored.shape[0], step):
+            block = sparse.coo_array(stored[first : first + step], dtype=float)
+            yield sparse.coo_array((block.data, (block.row + first, block.col)), shape=stored.shape)
+
+    return SparseGrid(_NAME, about, texts(data.obs_names), blocks), notes
 
 
 def study_from_frames(
@@ -39,14 +301,12 @@ def study_from_frames(
     """The checked study, with its samples in the order of the matrix's columns.
 
     `groups`, `covariates` and `samples` are matched to the columns by their index, and `features`
-    to the rows. Without `groups`, `samples` is the whole sheet. Of `config`, the keys of `design`
-    and `input` that do not concern files apply. No argument is changed, and the study shares no
-    memory with them.
+    to the rows. Without `groups`, `samples` is the whole sheet. No argument is changed, and the
+    study shares no memory with them.
     """
     settings = config or {}
     sheet, options = frame_sheet(matrix, groups, baseline, levels, covariates, samples, settings)
-    study = study_of(matrix, sheet, options, features, settings.get("input", {}))
-    return replace(study, values=study.values.copy())
+    return FrameSource(matrix, sheet, options, features, settings).study(options)
 
 
 def frame_sheet(
@@ -63,71 +323,23 @@ def frame_sheet(
         isinstance(samples, pd.DataFrame) if groups is None else isinstance(groups, pd.Series)
     )
     if not isinstance(matrix, pd.DataFrame) or not has_sheet:
-        raise InputError(
-            "matrix must be a pandas DataFrame of features × samples, and groups a Series whose "
-            "index names the samples, as in pd.Series(labels, index=matrix.columns). In place of "
-            "groups, samples may be a DataFrame with such an index."
-        )
-    sheet, adjusted = _sheet(groups, covariates, _by_sample(samples, matrix))
+        raise InputError(_WHAT_TO_GIVE)
+    sheet, adjusted = _sheet(groups, covariates, _by_sample(samples, matrix.columns))
     options = dict(settings.get("design", {}))
     options |= {} if groups is None else {"group": sheet.header[1]}
     options |= {
-        "baseline": None if baseline is None else _text(baseline),
-        "levels": [] if levels is None else [_text(level) for level in levels],
+        "baseline": None if baseline is None else label_text(baseline),
+        "levels": [] if levels is None else [label_text(level) for level in levels],
         "covariates": list(dict.fromkeys([*adjusted, *options.get("covariates", ())])),
     }
     return sheet, options
 
 
-def study_of(
-    matrix: pd.DataFrame,
-    sheet: Sheet,
-    options: Mapping[str, Any],
-    features: pd.DataFrame | None,
-    files: Mapping[str, Any],
-) -> Study:
-    """The study of the sheet's samples. `files` is the `input` block.
-
-    Its values may be a read-only view of the matrix's own.
-    """
-    limits.check_shape("matrix", *matrix.shape)
-    check_names(sheet, options)
-    problems, selection = Problems(), None
-    with problems.gathering():
-        selection = select_samples(sheet, options)
-    ids, header = texts(matrix.index), texts(matrix.columns)
-    rows = selection.rows if selection else range(len(sheet.samples))
-    match = match_samples(sheet, rows, "matrix", dict(enumerate(header)), fixed=True)
-    problems += match.problems
-    if not match.position and sheet.samples and set(sheet.samples) <= set(ids):
-        problems.append("matrix: the samples seem to be its rows. If so, pass matrix.T.")
-    columns = sorted(match.position[row] for row in rows if row in match.position)
-    values = _values(matrix, columns, ids, header, problems)
-    if problems or selection is None:
-        raise problems.error()
-
-    selection = selection.sorted_by(match.position)
-    left = [header[at] for at in sorted(set(range(len(header))) - set(match.position.values()))]
-    study = Study(
-        values,
-        Features(np.array(ids, dtype=object)),
-        tuple(sheet.samples[row] for row in selection.rows),
-        selection.design,
-        sheet.table(selection.rows),
-        notes=match.notes + left_out_notes("matrix", sheet.name, left) + selection.notes,
-    )
-    study = without_non_features(study, np.arange(1, len(ids) + 1))
-    if features is not None and len(study.features):
-        described, notes = annotated(study.features, text_table(features))
-        study = replace(study, features=described).noting(*notes)
-    return finished(study, "matrix", files).noting(*check_values(study, "matrix", options))
-
-
-def _by_sample(samples: pd.DataFrame | None, matrix: pd.DataFrame) -> pd.DataFrame | None:
+def _by_sample(samples: pd.DataFrame | None, columns: pd.Index) -> pd.DataFrame | None:
     """A sheet that was read without an index gets its column of sample names as one."""
     if not isinstance(samples, pd.DataFrame) or not isinstance(samples.index, pd.RangeIndex):
         return samples
-    names = set(texts(matrix.columns))
+    names = set(texts(columns))
     naming = [c for c in samples if samples[c].is_unique and names >= set(texts(samples[c]))]
     return (
         samples.set_index(naming[0])
@@ -144,13 +356,10 @@ def _sheet(
     """One sheet with a row for each of `groups` or `samples`, and the covariates' names in it."""
     leading = samples if groups is None else groups
     names = [] if leading is None else texts(leading.index)
-    if isinstance(covariates, pd.Series):
-        covariates = covariates.to_frame(
-            "covariate" if covariates.name is None else covariates.name
-        )
+    covariates = _as_frame(covariates) if isinstance(covariates, pd.Series) else covariates
     columns, orders = dict[str, list[str]](), dict[str, tuple[str, ...]]()
     if groups is not None:
-        group = _text(groups.name) or "group"
+        group = label_text(groups.name) or "group"
         columns, orders = {group: texts(groups)}, _order(group, groups)
     for what, frame in (("covariates", covariates), ("samples", samples)):
         if frame is None:
@@ -182,26 +391,6 @@ def _order(name: str, column: pd.Series) -> dict[str, tuple[str, ...]]:
     return {name: tuple(texts(kind.categories)) if kind.ordered else ()}
 
 
-def _values(
-    matrix: pd.DataFrame, columns: list[int], ids: list[str], header: list[str], problems: Problems
-) -> FloatArray:
-    chosen = matrix if len(columns) == matrix.shape[1] else matrix.iloc[:, columns]
-    names, unreadable = [header[at] for at in columns], []
-    if all(kind.kind in "fiub" for kind in chosen.dtypes):
-        plain = all(isinstance(kind, np.dtype) for kind in chosen.dtypes)
-        numbers = chosen.to_numpy() if plain else chosen.to_numpy(float, na_value=np.nan)
-        values = np.ascontiguousarray(numbers, dtype=float).view()
-        values.flags.writeable = False
-    else:
-        written = [ids, *(texts(chosen.iloc[:, at]) for at in range(len(columns)))]
-        grid = ColumnGrid("matrix", ["", *names], [np.array(t, dtype=object) for t in written])
-        cells = grid.read(range(1, len(columns) + 1), [0], Spelling())
-        values, unreadable = cells.values, cells.problems
-    way_out = "To take them as missing, pass matrix.replace([np.inf, -np.inf], np.nan)."
-    problems += unreadable or value_problems("matrix", values, ids, names, way_out)
-    return values
-
-
 def text_table(frame: pd.DataFrame) -> TextTable:
     """A frame of annotation as a table of text, its index first."""
     columns = [texts(frame.index), *(texts(frame.iloc[:, at]) for at in range(frame.shape[1]))]
@@ -209,83 +398,15 @@ def text_table(frame: pd.DataFrame) -> TextTable:
     return TextTable("features", ("", *texts(frame.columns)), tuple(columns), lines)
 
 
-def _text(value: object) -> str:
+def label_text(value: object) -> str:
+    """A label as a file would spell it, with "" for a missing one."""
     return "" if value is pd.NA or value is pd.NaT else cell_text(value)
 
 
 def texts(labels: pd.Index | pd.Series) -> list[str]:
-    """Labels as a file would spell them, with "" for a missing one."""
+    """`label_text` of each label."""
     values = labels.tolist()
-    return cleaned(values if set(map(type, values)) <= {str} else list(map(_text, values)))
+    return cleaned(values if set(map(type, values)) <= {str} else list(map(label_text, values)))
 
 
-# -- Data frames, or an AnnData, as the source of analyses that sum cells or split the samples.
-
-
-def is_anndata(matrix: object) -> bool:
-    """Judged by its look, since anndata is slow to import and need not be installed."""
-    return not isinstance(matrix, pd.DataFrame) and hasattr(matrix, "obs_names")
-
-
-class FrameSource(Source):
-    """A matrix in memory, with the sheet and the `design` block that `frame_sheet` gives."""
-
-    def __init__(
-        self,
-        matrix: Any,
-        sheet: Sheet,
-        options: Mapping[str, Any],
-        features: pd.DataFrame | None,
-        settings: Mapping[str, Any],
-    ) -> None:
-        super().__init__({**settings["input"], "matrix": "matrix"}, options)
-        self._frame, self._sheet, self._features = matrix, sheet, features
-
-    def study(self, options: Mapping[str, Any]) -> Study:
-        """The study of one analysis."""
-        if options.get("pseudobulk"):
-            return read_study(self.files, options, self)
-        return study_of(self._frame, self.sheet, options, self._features, self.files)
-
-    def _opened_sheet(self) -> Sheet:
-        return self._sheet
-
-    @cached_property
-    def annotation(self) -> TextTable | None:
-        return None if self._features is None else text_table(self._features)
-
-    def _oriented(self, sheet: Sheet | None, problems: Problems) -> MatrixFile:
-        frame = self._frame
-        if is_anndata(frame):
-            about = {"feature": texts(frame.var_names)}
-            about |= {f"{name}": texts(frame.var[name]) for name in frame.var if name != "feature"}
-            names = texts(frame.obs_names)
-        else:
-            about, names = {"feature": texts(frame.index)}, texts(frame.columns)
-        return MatrixFile(
-            SparseGrid("matrix", about, names, self._blocks),
-            samples=dict(enumerate(names, len(about))),
-            id_column=0,
-            annotation=list(range(1, len(about))),
-        )
-
-    def _blocks(self) -> Iterator[Any]:
-        from scipy import sparse
-
-        shape = self._frame.shape if is_anndata(self._frame) else self._frame.shape[::-1]
-        step = max(VALUES_AT_ONCE // max(shape[1], 1), 1)
-        for first in range(0, shape[0], step):
-            block = sparse.coo_array(self._cells_from(slice(first, first + step)), dtype=float)
-            yield sparse.coo_array((block.data, (block.row + first, block.col)), shape=shape)
-
-    def _cells_from(self, cells: slice) -> Any:
-        """Some cells × all features."""
-        frame, layer = self._frame, self.files.get("layer")
-        if is_anndata(frame):
-            if layer and layer not in frame.layers:
-                raise InputError(f'matrix: it has no layer "{layer}" (input.layer).')
-            return (frame.layers[layer] if layer else frame.X)[cells]
-        try:
-            return frame.iloc[:, cells].to_numpy(float, na_value=np.nan).T
-        except (TypeError, ValueError) as error:
-            raise InputError(f"matrix: only numbers can be summed ({error}).") from error
+keep_former_names(__name__)

@@ -189,9 +189,10 @@ def read_design(
 
     Its samples are in the order of the sheet; those of `read_study` are in that of the matrix.
     """
+    source = source or Source(files, options)
     if files.get("content") == "z_scores":
-        return score_columns(open_matrix(files, top_only=True), files, options)[1]
-    return select_samples(*(source or Source(files, options)).samples(options)).design
+        return score_columns(source.top(), files, options)[1]
+    return select_samples(*source.samples(options)).design
 
 
 def read_study(

@@ -179,6 +179,9 @@ class Source:
     `parts` are the `design` blocks of the analyses to come, whose cells are all summed in one pass.
     """
 
+    in_memory = False
+    """Whether the matrix is an object that the caller gave, and no file."""
+
     def __init__(
         self,
         files: Mapping[str, Any],
@@ -232,6 +235,10 @@ class Source:
             sums = summed(self._oriented(cells.sheet, problems), cells, pools, self.files)
             self._sums = dict(zip(map(id, pools), sums, strict=True))
         return self._sums[id(sheet)]
+
+    def top(self) -> MatrixFile:
+        """The matrix with its header, and perhaps only its first rows."""
+        return open_matrix(self.files, top_only=True)
 
     @cached_property
     def _cells(self) -> CellSheet:

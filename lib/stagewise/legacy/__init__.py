@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 _ROOT = "stagewise."
+_REPLACED: dict[tuple[str, str], Any] = {}
 
 
 @cache
@@ -24,8 +25,10 @@ def _places() -> dict[str, str]:
 
 def _place(module: str, name: str) -> tuple[ModuleType, str] | None:
     """The module that now holds a name of `module`, and what it is called there."""
+    if name.startswith("__"):
+        return None
     found = _places().get(f"{module}:{name}") or _places().get(module)
-    if found is None or name.startswith("__"):
+    if found is None:
         return None
     holder, _, renamed = found.partition(":")
     return importlib.import_module(holder), renamed or name
@@ -51,11 +54,20 @@ class _FormerModule(ModuleType):
         return _attribute(self.__name__, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        place = None if isinstance(value, ModuleType) else _place(self.__name__, name)
-        if place and hasattr(*place):
-            setattr(*place, value)
-        else:
+        # An import binds each submodule to its package, which is nothing to pass on.
+        is_submodule = getattr(value, "__name__", None) == f"{self.__name__}.{name}"
+        if is_submodule or not (place := _place(self.__name__, name)) or not hasattr(*place):
             super().__setattr__(name, value)
+            return
+        _REPLACED.setdefault((self.__name__, name), getattr(*place))
+        setattr(*place, value)
+
+    def __delattr__(self, name: str) -> None:
+        # This is how `mock.patch` and pytest undo a patch of a name that is not the module's own.
+        if (self.__name__, name) in _REPLACED and (place := _place(self.__name__, name)):
+            setattr(*place, _REPLACED.pop((self.__name__, name)))
+        else:
+            super().__delattr__(name)
 
     def __dir__(self) -> list[str]:
         own, holder = f"{self.__name__}:", _places().get(self.__name__)

@@ -5,6 +5,9 @@ an entry of its own.
 """
 
 MOVED = {
+    "steps": "pipeline.checks",
+    "legacy.analysis:by_value": "results:by_value",
+    "legacy.analysis:study_of": "ingest.frames:study_of",
     "arrays": "linear.splines preprocess.ranks",
     "cli.adjust": "files.extended threshold.external",
     "cli.adjust:AdjustedColumns": "threshold.external:Adjusted",

@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -235,12 +235,7 @@ class ResultFolder:
         logs = self._names(path for job in due for path in job.log)
         manifest = self._read()
         owned, self._earlier_settings = manifest["files"], manifest.get("settings", self._settings)
-        foreign = sorted(n for n in outputs | logs if n not in owned and self._occupied(n))
-        if foreign:
-            raise InputError(
-                f"{self.out}: stagewise did not write {quoted(foreign)}, and will not overwrite "
-                "them. Move them, or choose another --out."
-            )
+        self._refuse_foreign(outputs | logs, owned)
         outdated = set(outputs)
         # Only the rule `all` has no output. A run of less than that spares the other results,
         # unless they come from other settings.
@@ -285,7 +280,43 @@ class ResultFolder:
             if digest is None and _is_result(name):
                 present[name] = checksum(self.out / name)
         self._write(present, manifest["history"])
-        for name in owned.keys() - present.keys():
+        self._remove_empty_folders(owned.keys() - present.keys())
+
+    def files(self) -> list[str]:
+        """The files that stagewise is known to have written here."""
+        return list(self._read()["files"])
+
+    def replace_with(self, finished: Path) -> None:
+        """Move in the files of a folder that was written without Snakemake, for the earlier ones.
+
+        The caller holds the lock.
+        """
+        found = (path for path in finished.rglob("*") if path.is_file())
+        names = [path.relative_to(finished).as_posix() for path in found]
+        owned = self._read()["files"]
+        self._refuse_foreign(names, owned)
+        digests = {name: checksum(finished / name) if _is_result(name) else None for name in names}
+        # No history of Snakemake's matches this one, so a later run makes every file anew.
+        self._write(digests | owned, history="saved")
+        for name, digest in owned.items():
+            self._set_aside(name, digest)
+        # The record marks a finished analysis, so it comes last.
+        for name in sorted(names, key=lambda name: name == "run.json"):
+            (self.out / name).parent.mkdir(parents=True, exist_ok=True)
+            (finished / name).replace(self.out / name)
+        shutil.rmtree(self._aside, ignore_errors=True)
+        self._write(digests, history="saved")
+        self._remove_empty_folders(owned.keys() - digests.keys())
+
+    def _refuse_foreign(self, names: Iterable[str], owned: Collection[str]) -> None:
+        if foreign := sorted(name for name in names if name not in owned and self._occupied(name)):
+            raise InputError(
+                f"{self.out}: stagewise did not write {quoted(foreign)}, and will not overwrite "
+                "them. Move them, or choose another --out."
+            )
+
+    def _remove_empty_folders(self, gone: Iterable[str]) -> None:
+        for name in gone:
             for folder in Path(name).parents[:-1]:
                 with suppress(OSError):
                     (self.out / folder).rmdir()

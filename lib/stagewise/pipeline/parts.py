@@ -22,7 +22,7 @@ from stagewise.ingest.source import Source
 from stagewise.messages import InputError, Note, quoted
 from stagewise.methods import METHOD_NAMES
 from stagewise.pipeline.declare import INTERMEDIATE, LOGS, Layout
-from stagewise.pipeline.plan import Plan, plan_analysis
+from stagewise.pipeline.plan import Plan, check_file_names, plan_analysis
 from stagewise.spelling import natural_order
 
 # What else may lie in a result folder.
@@ -66,15 +66,21 @@ class Parts:
 
 
 def plan_run(config: Config) -> Plan | Parts:
+    """`plan_analyses` for the files that the config names, with a place for every table."""
+    run = plan_analyses(config, Source(config["input"], config["design"]))
+    check_places(run, config)
+    return run
+
+
+def plan_analyses(config: Config, source: Source) -> Plan | Parts:
     """Plan one analysis or several, or report all that is wrong with the inputs."""
     files, design = config["input"], config["design"]
-    source = Source(files, design)
     models = separate_models(design, lambda column: source.sheet.has_numbers(column))
     if files["content"] == "z_scores" and (design["by"] or design["pseudobulk"]):
         raise InputError("A table of z-scores has no samples. Leave out --by and --pseudobulk.")
-    if not files["matrix"] or not (design["by"] or models):
+    if not (files["matrix"] or source.in_memory) or not (design["by"] or models):
         # Nobody should wait for cells to be summed, only to hear of a misspelt column.
-        return plan_analysis(config, source if design["pseudobulk"] else None)
+        return plan_analysis(config, source, thorough=not design["pseudobulk"])
     notes: tuple[Note, ...] = ()
     parts, plans = [], {}
     blocks: dict[tuple[str, str], dict[str, Any]] = {}
@@ -102,14 +108,21 @@ def plan_run(config: Config) -> Plan | Parts:
         designs = {part.title: plan.design for part, plan in plans.items() if part.model == model}
         notes += unlike_references(designs, source.sheet) if design["by"] else ()
     notes += tuple(left_out(part.title, part.problems) for part in parts if part.problems)
-    run = Parts(tuple(parts), plans, tuple(dict.fromkeys(notes)))
+    return Parts(tuple(parts), plans, tuple(dict.fromkeys(notes)))
+
+
+def check_places(run: Plan | Parts, config: Config) -> None:
+    """Refuse names under which two tables would share a file."""
+    for plan in [run] if isinstance(run, Plan) else run.plans.values():
+        check_file_names(plan)
+    if isinstance(run, Plan):
+        return
     places = Counter(path.casefold() for path in promoted_tables(run, Layout("")).values())
     if twice := [Path(path).stem for path, count in places.items() if count > 1]:
         raise InputError(
-            f"{Path(design['contrasts_file']).name}: two contrasts would share the file name "
-            f'"{twice[0]}". Let their ids differ by more than case and punctuation.'
+            f"{Path(config['design']['contrasts_file']).name}: two contrasts would share the file "
+            f'name "{twice[0]}". Let their ids differ by more than case and punctuation.'
         )
-    return run
 
 
 def analyses(run: Plan | Parts, out: Layout) -> dict[str, dict[str, tuple[Plan, Layout]]]:

@@ -1,6 +1,6 @@
 """What a run will do, worked out from the config and the sample sheet."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -17,7 +17,7 @@ from stagewise.ingest.opening import files_read
 from stagewise.ingest.reading import read_design, read_study
 from stagewise.ingest.source import Source
 from stagewise.locations import WORKFLOW
-from stagewise.messages import InputError
+from stagewise.messages import InputError, quoted
 from stagewise.methods import get_method
 from stagewise.methods.admission import plan_problems
 from stagewise.pipeline.job import hypotheses_param
@@ -67,16 +67,17 @@ def workflow_config(given: Mapping[str, Any]) -> Config:
     return resolve_config(given)
 
 
-def plan_analysis(config: Config, source: Source | None = None) -> Plan:
+def plan_analysis(config: Config, source: Source | None = None, thorough: bool = False) -> Plan:
     """Plan the analysis, or report all that is wrong with its inputs.
 
-    Given a `source`, as the parts of a run are, it never looks at the values.
+    Given a `source`, as the parts of a run are, it looks at the values only if it is `thorough`.
     """
-    if not config["input"]["matrix"]:
+    matrix, in_memory = config["input"]["matrix"], source is not None and source.in_memory
+    if not (matrix or in_memory):
         raise InputError("No matrix is given. Name one with --matrix, or input.matrix in a config.")
     methods = {name: get_method(name).given(config[name]) for name in config["methods"]}
     absent = {key: path for key, path in input_files(config).items() if not Path(path).is_file()}
-    if Path(config["input"]["matrix"]).is_dir():
+    if matrix and Path(matrix).is_dir():
         del absent["input.matrix"]
     problems = [f"{path}: there is no such file ({key})." for key, path in absent.items()]
     if absent.keys() & {"input.matrix", "input.samples"}:
@@ -84,30 +85,34 @@ def plan_analysis(config: Config, source: Source | None = None) -> Plan:
     try:
         design = read_design(config["input"], config["design"], source)
         problems += plan_problems(methods.values(), design, config["mvr_normalisation"])
-        problems += _name_problems(design, methods.values())
     except InputError as error:
         problems += error.problems
     if not problems:
         return Plan(config, design, methods)
-    if source is not None:
+    if source is not None and not thorough:
         raise InputError(*source.losses(config["design"]), *problems)
     # The run stops here, so look at the other files now: the user can mend everything at once.
-    found = {key: value for key, value in config["input"].items() if f"input.{key}" not in absent}
+    found = {key: None if f"input.{key}" in absent else v for key, v in config["input"].items()}
     try:
-        read_study(dict.fromkeys(config["input"]) | found, config["design"])
+        if source is None or (absent and not source.in_memory):
+            source = Source(found, config["design"])
+        read_study(source.files, config["design"], source)
     except InputError as error:
         problems += error.problems
     raise InputError(*dict.fromkeys(problems))
 
 
-def _name_problems(design: Design, methods: Iterable[Method]) -> list[str]:
-    taken = {*_SHARED_TABLES, *(table for method in methods for table in method.tables)}
-    return [
-        f'A contrast or test cannot be called "{name}", which is the name of another table. '
-        "Give it another name."
-        for name in hypothesis_files(design)
-        if name.casefold() in taken
-    ]
+def check_file_names(plan: Plan) -> None:
+    """Refuse a hypothesis whose table would take the file of another."""
+    taken = {
+        *_SHARED_TABLES,
+        *(table for method in plan.methods.values() for table in method.tables),
+    }
+    if clashing := [name for name in plan.contrasts if name.casefold() in taken]:
+        raise InputError(
+            f"A contrast or test cannot be called {quoted(clashing)}, which is the name of another "
+            "table. Give it another name."
+        )
 
 
 def input_files(config: Mapping[str, Any]) -> dict[str, str]:
@@ -150,7 +155,7 @@ TOGETHER = "together"
 
 @dataclass(frozen=True)
 class Bundle:
-    """The file names of some of a fit's columns, their labels within it, and their `hypotheses_param`."""
+    """Some of a fit's columns: their file names, their labels, and their `hypotheses_param`."""
 
     tests: tuple[str, ...]
     labels: tuple[str, ...]

@@ -11,6 +11,7 @@ import numpy as np
 
 from stagewise.arrays import Table
 from stagewise.design import Design
+from stagewise.files.atomic import PathLike, write_text
 from stagewise.files.names import hypothesis_files
 from stagewise.files.storage import load
 from stagewise.messages import Note
@@ -22,6 +23,8 @@ from stagewise.threshold.decide import Decision
 # -- The contents of `run.json`.
 
 FORMAT_VERSION = 1
+LIBRARIES = ("snakemake", "numpy", "scipy", "pandas", "pyarrow", "numba", "matplotlib")
+"""Those whose versions are recorded."""
 
 
 def run_record(
@@ -31,8 +34,12 @@ def run_record(
     design: Design,
     decisions: Mapping[str, Mapping[str, Decision]],
     notes: Iterable[Note],
+    courses: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """What was run on what, and what came of it. `decisions` is by method, then by table."""
+    """What was run on what, and what came of it.
+
+    `decisions` is by method, then by table. `courses` has each method's `Courses`, or None.
+    """
     every_note: Sequence[Note] = [
         *notes,
         *(note for tables in decisions.values() for d in tables.values() for note in d.notes),
@@ -58,7 +65,13 @@ def run_record(
             for method, tables in decisions.items()
         },
         "notes": [asdict(note) for note in dict.fromkeys(every_note)],
+        "courses": {name: found.record for name, found in (courses or {}).items() if found},
     }
+
+
+def write_record(record: Mapping[str, Any], path: PathLike) -> None:
+    """Write `run.json`."""
+    write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", path)
 
 
 def input_records(files: Mapping[str, str]) -> dict[str, dict[str, str]]:

@@ -1,0 +1,213 @@
+"""A finished analysis in Python: what `analyze` returns, and what `load` reads from a folder."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stagewise.design.sheet import distinct_names
+from stagewise.fit.result import Fit
+from stagewise.legacy import keep_former_names
+from stagewise.messages import InputError, Note, counted
+from stagewise.study import Study
+
+NO_FIT = Fit(np.empty((0, 0)), np.empty((0, 0)))
+
+_STACKED = ("table", "patterns", "pattern_summary", "removed", "gene_set_tests", "sample_quality")
+_MOST_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a result was made from, beyond its tables.
+
+    Attributes
+    ----------
+    method
+        The name of the method whose result it is.
+    study
+        Gives the study that was fitted; None for a result that is stacked from parts.
+    write
+        Writes the files of the run, without a report, into an empty folder.
+    tests
+        The entries of the column `level` whose calls have no direction.
+    """
+
+    method: str
+    study: Callable[[], Study] | None
+    write: Callable[[Path], None]
+    tests: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """What an analysis found. It prints as a short summary.
+
+    Attributes
+    ----------
+    table
+        A row for each contrast and feature, with the columns of the contrast tables and `level`.
+    patterns, pattern_summary
+        As `patterns.tsv` and `pattern_summary.tsv`; empty for a method without contrasts.
+    tables
+        The method's further tables, by name.
+    removed
+        Each feature that was not analysed, with the reason.
+    notes
+        The run's notes and warnings.
+    fit
+        The method's estimates, as arrays.
+    parts
+        With `by`, or contrasts that need several models, the result of each analysis that could be
+        run. The tables above then hold those of all, led by the column `by`, and `fit` is empty.
+    shared_changes
+        With `by`, as `shared_changes.tsv`.
+    gene_set_tests
+        As `gene_set_tests.tsv`; empty without gene sets, and for a method without contrasts.
+    sample_quality
+        As `sample_quality.tsv`.
+    methods
+        If the config names several methods, the result of each. This one is the first's.
+
+    Examples
+    --------
+    >>> import stagewise
+    >>> result = stagewise.analyze(**stagewise.example(), baseline="B1")
+    >>> result
+    <stagewise.Result of zcut: 12,625 features, no warning
+      B2    173 up    172 down
+      B3    168 up    178 down
+      B4     36 up     49 down>
+    >>> result.values.shape
+    (12625, 90)
+    """
+
+    table: pd.DataFrame
+    patterns: pd.DataFrame
+    pattern_summary: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+    removed: pd.DataFrame
+    notes: tuple[Note, ...]
+    fit: Fit
+    parts: dict[str, "Result"] = field(default_factory=dict)
+    shared_changes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    gene_set_tests: pd.DataFrame = field(default_factory=pd.DataFrame)
+    sample_quality: pd.DataFrame = field(default_factory=pd.DataFrame)
+    methods: dict[str, "Result"] = field(default_factory=dict)
+    origin: Origin | None = field(default=None, compare=False)
+
+    @property
+    def values(self) -> pd.DataFrame:
+        """Features × samples: the values that were fitted, such as log2 CPM (limma's E).
+
+        With `parts`, the columns have two levels: the part and the sample.
+        """
+        if self.parts:
+            return pd.concat({title: part.values for title, part in self.parts.items()}, axis=1)
+        study = self._origin().study
+        assert study is not None
+        fitted = study()
+        features = pd.Index(fitted.features.ids, name="feature")
+        return pd.DataFrame(fitted.values, features, pd.Index(fitted.samples), copy=True)
+
+    def save(self, folder: str | os.PathLike[str], report: bool = False) -> None:
+        """Write the files that `stagewise run` would, for all the methods of this analysis.
+
+        `report` adds the report with its figures, workbook and shuffle check. Earlier results in
+        the folder are replaced; a file that stagewise did not write never is.
+        """
+        from stagewise.results.saving import save
+
+        save(self._origin().write, Path(folder), report)
+
+    def _origin(self) -> Origin:
+        if self.origin is None:
+            raise InputError("This Result was put together by hand, and has only its tables.")
+        return self.origin
+
+    def __repr__(self) -> str:
+        warnings = sum(note.warning for note in self.notes)
+        lines = [
+            f"<stagewise.Result{f' of {self.origin.method}' if self.origin else ''}: "
+            f"{counted(self.table['feature'].nunique(), 'feature')}, "
+            + (f"{counted(warnings, 'warning')} in .notes" if warnings else "no warning")
+        ]
+        counts = [
+            (
+                f"{title}: {level}" if title else str(level),
+                calls,
+                level in (part.origin.tests if part.origin else ()),
+            )
+            for title, part in (self.parts or {"": self}).items()
+            for level, calls in part.table.groupby("level", sort=False)["call"]
+        ]
+        width = max((len(name) for name, _, _ in counts), default=0)
+        for name, calls, is_test in counts[:_MOST_SHOWN]:
+            up, down = (calls > 0).sum(), (calls < 0).sum()
+            found = f"{up + down:>6,} called" if is_test else f"{up:>6,} up {down:>6,} down"
+            lines.append(f"  {name:<{width}} {found}")
+        lines += [f"  and {len(counts) - _MOST_SHOWN:,} more"] * (len(counts) > _MOST_SHOWN)
+        return "\n".join(lines) + ">"
+
+
+def result_of(
+    tables: Mapping[str, Any],
+    method: str,
+    labels: Mapping[str, str],
+    further: Iterable[str],
+    **fields: Any,
+) -> Result:
+    """One method's result, from the tables of a run by their paths without ".tsv".
+
+    `labels` gives each contrast's entry in the column `level`, by the name of its file.
+    """
+
+    def frame(name: str) -> pd.DataFrame:
+        return pd.DataFrame(tables.get(name, {}), copy=False)
+
+    each = [tables[f"{method}/{name}"] for name in labels]
+    columns = {name: np.concatenate([table[name] for table in each]) for name in each[0]}
+    level = np.repeat(np.array([*labels.values()], dtype=object), len(each[0]["feature"]))
+    columns = {"feature": columns["feature"], "level": level} | columns
+    return Result(
+        table=pd.DataFrame(columns | {"call": columns["call"].astype(np.int64)}, copy=False),
+        patterns=frame(f"{method}/patterns"),
+        pattern_summary=frame(f"{method}/pattern_summary"),
+        tables={name: frame(f"{method}/{name}") for name in further},
+        removed=frame("removed_features").astype(object),
+        gene_set_tests=frame(f"{method}/gene_set_tests"),
+        sample_quality=frame("sample_quality"),
+        **fields,
+    )
+
+
+def led_by_first(results: Mapping[str, Result]) -> Result:
+    """The first method's result, which holds the others' if there are any."""
+    first, *others = results.values()
+    return replace(first, methods=dict(results)) if others else first
+
+
+def stacked(
+    parts: Mapping[str, Result], by: str | None, values: Sequence[str], **fields: Any
+) -> Result:
+    """The results of several analyses as one. `values` gives each one's value of column `by`."""
+
+    def joined(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+        whole = pd.concat(tables, keys=list(values)).droplevel(1)
+        return whole.rename_axis(distinct_names([*whole, by or ""])[-1]).reset_index(drop=not by)
+
+    each = list(parts.values())
+    return Result(
+        **{name: joined(getattr(part, name) for part in each) for name in _STACKED},
+        tables={name: joined(part.tables[name] for part in each) for name in each[0].tables},
+        fit=NO_FIT,
+        parts=dict(parts),
+        **fields,
+    )
+
+
+keep_former_names(__name__)

@@ -1,0 +1,192 @@
+"""The steps of an analysis, in order: read, prepare, check, fit, test and describe.
+
+The workflow's scripts, `stagewise check` and `stagewise.analyze` all call these, and so give the
+same numbers. Each step imports what it needs, since a job runs only one and pays for its imports.
+"""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stagewise.arrays import IntArray
+from stagewise.design import Design
+from stagewise.fit.declaration import Method, Options
+from stagewise.fit.result import Fit
+from stagewise.ingest.lists import GeneSet, read_gene_sets, read_names
+from stagewise.messages import InputError, Note, Problems
+from stagewise.methods import get_method
+from stagewise.study import Features, Study
+
+if TYPE_CHECKING:
+    from stagewise.ingest.source import Source
+    from stagewise.methods.mvr.clusters import Regularisation
+    from stagewise.pathways.enrichment import Enrichment
+    from stagewise.pathways.ranking import GeneSetTests
+    from stagewise.patterns.mapping import PatternResults
+    from stagewise.threshold.decide import Decision
+
+
+def read(source: "Source", design: Options) -> Study:
+    """The study of one `design` block. It has no hypotheses, so that new ones do not outdate it."""
+    from stagewise.ingest.reading import read_study
+
+    return read_study(source.files, design, source).without_hypotheses()
+
+
+def prepare(study: Study, options: Options) -> Study:
+    """The study on the scale to analyse, filtered and normalised as `preprocess` asks."""
+    from stagewise.preprocess import prepare as preparation
+
+    return preparation.prepare(study, options)
+
+
+@dataclass(frozen=True)
+class Checked:
+    """Proof that the study passed, with what the user should still know."""
+
+    notes: tuple[Note, ...]
+
+
+def admit(
+    study: Study,
+    options: Mapping[str, Options],
+    gene_sets: str | None,
+    exclude: str | None,
+    allow_copies: bool,
+) -> Checked:
+    """Check for copied samples, each method in `options`, and the files that later steps read."""
+    from stagewise.methods.admission import data_problems
+    from stagewise.patterns.mapping import excluded_features
+    from stagewise.quality.copies import copy_notes
+
+    found, notes = copy_notes(study, allow_copies) if study.samples else ([], ())
+    problems = Problems(found)
+    for name, chosen in options.items():
+        problems += data_problems(get_method(name), study, chosen)
+    with problems.gathering():
+        if gene_sets:
+            read_gene_sets(gene_sets)
+    with problems.gathering():
+        notes += excluded_features(study.features, excluded_names(exclude))[1]
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+    return Checked(notes)
+
+
+def doubts(study: Study, methods: Iterable[Method]) -> tuple[Note, ...]:
+    """What may spoil the tests of these hypotheses: dependent samples, and unmet assumptions."""
+    from stagewise.methods.admission import admission_notes
+    from stagewise.quality.dependence import dependence_notes
+
+    notes = dependence_notes(study) if study.samples else ()
+    return notes + tuple(note for method in methods for note in admission_notes(method, study))
+
+
+def check_study(
+    study: Study,
+    options: Mapping[str, Options],
+    gene_sets: str | None,
+    exclude: str | None,
+    allow_copies: bool = False,
+) -> Checked:
+    """`admit` the prepared study, and add the `doubts` about its hypotheses."""
+    notes = admit(study, options, gene_sets, exclude, allow_copies).notes
+    return Checked(notes + doubts(study, map(get_method, options)))
+
+
+def check(study: Study, design: Design, config: Options) -> tuple[Note, ...]:
+    """All that is asked of a prepared study before a fit. `design` has the hypotheses to test."""
+    checked = check_study(
+        study.with_hypotheses(design.stated, design.lfc),
+        {name: config[name] for name in config["methods"]},
+        config["input"]["gene_sets"],
+        config["patterns"]["exclude"],
+        config["design"]["allow_copies"],
+    )
+    return design.remarks + checked.notes
+
+
+def fit(study: Study, config: Options, threads: int = 1) -> tuple[Study, "Regularisation | None"]:
+    """The study that the methods analyse: after any MVR normalisation, with its linear model."""
+    options, regularisation = config["mvr_normalisation"], None
+    if options["enabled"]:
+        from stagewise.methods.mvr import normalise
+
+        normalise.check_normalisable(study, options)
+        clusters = normalise.cluster_levels(study, options, config["seed"], threads)
+        regularisation = normalise.merge_levels(study, clusters, options)
+        study = normalise.standardised_study(study, regularisation)
+    return study, regularisation
+
+
+def test(fitted: Fit, contrast: int, method: Method, threshold: Options) -> "Decision":
+    """The q-values and calls of one contrast of a method's fit."""
+    from stagewise.threshold.decide import decide
+    from stagewise.threshold.rule import rule_for
+
+    return decide(fitted, contrast, rule_for(threshold, method.threshold), method.name)
+
+
+def describe_patterns(
+    study: Study,
+    method: Method,
+    fitted: Fit,
+    calls: IntArray,
+    options: Options,
+    threshold: Options,
+    ordered: bool | str,
+    exclude: Collection[str],
+) -> "PatternResults":
+    """Each feature's course and its pattern of `calls`, which are features × contrasts."""
+    from stagewise.patterns.course_step import find_courses
+    from stagewise.patterns.mapping import pattern_step
+    from stagewise.threshold.rule import rule_for
+
+    rule = rule_for(threshold, method.threshold)
+    courses = find_courses(method, study, fitted, options, rule, ordered)
+    return pattern_step(method, fitted, calls, study.features, study.design, exclude, courses)
+
+
+def describe_gene_sets(
+    study: Study,
+    sets: Mapping[str, GeneSet],
+    exclude: Collection[str],
+    fdr: float,
+    trend: bool,
+    options: Mapping[str, Any],
+) -> "GeneSetTests":
+    """The ranked tests, which rest on the linear model and on no method."""
+    from stagewise.pathways.ranked import ranked_tests
+    from stagewise.patterns.mapping import excluded_features
+
+    excluded, _ = excluded_features(study.features, exclude)
+    return ranked_tests(study, sets, excluded, fdr, trend=trend, **options)
+
+
+def describe_pathways(
+    features: Features,
+    design: Design,
+    method: Method,
+    fitted: Fit,
+    calls: IntArray,
+    sets: Mapping[str, GeneSet],
+    exclude: Collection[str],
+    options: Options,
+) -> "Enrichment":
+    """The gene sets that are over-represented among a method's calls."""
+    from stagewise.pathways.enrichment import feature_lists, noting_circularity, over_representation
+    from stagewise.patterns.mapping import excluded_features
+
+    features = fitted.features or features
+    labels = design.labels if method.per_contrast else None
+    lists = feature_lists(calls, ~np.isnan(fitted.statistic), labels, fitted.tests)
+    excluded, _ = excluded_features(features, exclude)
+    found = over_representation(features, lists, sets, excluded, **options)
+    return noting_circularity(found, method.name) if method.borrows_from_neighbours else found
+
+
+def excluded_names(path: str | None) -> list[str]:
+    """The IDs or symbols in the file of `patterns.exclude`."""
+    return list(read_names(path)) if path else []
