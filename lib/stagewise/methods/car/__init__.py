@@ -1,4 +1,10 @@
-"""`car`: Bayesian testing that borrows from a feature's neighbours."""
+"""`car`: Bayesian testing that borrows from a feature's neighbours.
+
+There are two models. The regional one needs no sampling: see `regions`, `regional` and
+`regional_fit`. Brown et al.'s autoregressive one is sampled: `field` sets up its prior, `sweep`,
+`sampler` and `chains` draw from it, and `sampled_fit` pools the chains. Both get their neighbours
+from `graphs`, through `steps`. This module declares the method and what its steps hand on.
+"""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,7 +22,29 @@ if TYPE_CHECKING:
     from stagewise.methods.car.chains import Chain
     from stagewise.methods.car.field import Field
 
-# -- What the steps of `car` hand to one another.
+BROWN_2017 = (
+    "Brown DA, Datta GS, Lazar NA (2017). A Bayesian generalized CAR model for correlated signal "
+    "detection. Statistica Sinica 27:1125-1153."
+)
+WU_SMYTH_2012 = (
+    "Wu D, Smyth GK (2012). Camera: a competitive gene set test accounting for inter-gene "
+    "correlation. Nucleic Acids Research 40:e133."
+)
+
+_COLUMN_KEYS = tuple(f"{role}_column" for role in ("chromosome", "position", "row", "column"))
+_PRIOR_KEYS = ("alpha", "other_alphas", "min_noise_variance", "max_changed")
+GRAPH_KEYS = ("weights", "circular", "diagonal", "d", *_COLUMN_KEYS)
+CHAIN_KEYS = ("chains", "sweeps", "burn_in", *_PRIOR_KEYS)
+"""The options that each kind of job reads, so that no other key reruns it."""
+
+_IN_WORDS = {
+    "gene_sets": "features in a common gene set",
+    "edges": "features joined in a network",
+    "w1": "adjacent features on a chromosome",
+    "w2": "features up to two places apart on a chromosome",
+    "w3": "features up to three places apart on a chromosome, weighted by closeness",
+    "lattice": "adjoining cells of a lattice",
+}
 
 
 @dataclass(frozen=True)
@@ -61,33 +89,6 @@ class Run:
 
     main: "Chain"
     by_alpha: "dict[float, Chain]"
-
-
-# -- `car`: Bayesian testing that borrows from a feature's neighbours.
-
-BROWN_2017 = (
-    "Brown DA, Datta GS, Lazar NA (2017). A Bayesian generalized CAR model for correlated signal "
-    "detection. Statistica Sinica 27:1125-1153."
-)
-WU_SMYTH_2012 = (
-    "Wu D, Smyth GK (2012). Camera: a competitive gene set test accounting for inter-gene "
-    "correlation. Nucleic Acids Research 40:e133."
-)
-
-_COLUMN_KEYS = tuple(f"{role}_column" for role in ("chromosome", "position", "row", "column"))
-_PRIOR_KEYS = ("alpha", "other_alphas", "min_noise_variance", "max_changed")
-GRAPH_KEYS = ("weights", "circular", "diagonal", "d", *_COLUMN_KEYS)
-CHAIN_KEYS = ("chains", "sweeps", "burn_in", *_PRIOR_KEYS)
-"""The options that each kind of job reads, so that no other key reruns it."""
-
-_IN_WORDS = {
-    "gene_sets": "features in a common gene set",
-    "edges": "features joined in a network",
-    "w1": "adjacent features on a chromosome",
-    "w2": "features up to two places apart on a chromosome",
-    "w3": "features up to three places apart on a chromosome, weighted by closeness",
-    "lattice": "adjoining cells of a lattice",
-}
 
 
 def _fit(study: Study, options: Options, seed: int, threads: int) -> Fit:

@@ -1,4 +1,15 @@
-"""One chain of the CAR model: its burn-in, its draws and their summaries."""
+"""One chain of the CAR model: its burn-in, its jumps between modes, and its summaries.
+
+The posterior has two modes. One has no signal (a larger p, σ² inflated, ρ anywhere) and the other
+has it (ρ at its bound). A chain all but never walks from one to the other, so the burn-in looks
+for both and a special move jumps between them. Where p is near 1 the data say little about
+η = τ²/σ² and ρ, so these can be swapped there at one stroke; and with them in place, p can be eased
+down while γ and μ follow. The whole path is one Metropolis-Hastings proposal, whose ratio is that
+of annealed importance sampling (Neal 2001).
+
+A *point* is (logit p, log η, reach); `field` defines the reach. The features' draws are not kept:
+running summaries stand in for them.
+"""
 
 import math
 from copy import deepcopy
@@ -14,9 +25,13 @@ from stagewise.methods.car.sampler import SWEEPS_PER_CYCLE, Sampler, starting_st
 from stagewise.methods.car.sweep import REACH, State, model_of
 from stagewise.methods.scott_berger.inclusion import CarPrior, log_normal
 
-# -- Running summaries of a chain, which stand in for every draw of every feature.
+# -- Running summaries
 
 BINS = 96
+"""The number of bins in the histogram of each feature's signal."""
+# The bins reach beyond zero and the score by this many root mean squares of the scores; but by at
+# most this many times their median size, so that a few huge scores do not make every bin coarse.
+_MARGIN, _WIDEST_MARGIN = 3.5, 8
 
 
 @dataclass(frozen=True)
@@ -46,8 +61,8 @@ class DrawMeans:
 
 def bin_edges(scores: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Where each feature's bins start, and their width: from beyond zero to beyond its score."""
-    margin, known = 3.5 * np.sqrt(np.nanmean(scores**2)), np.nan_to_num(scores)
-    margin = min(margin, 8 * np.nanmedian(np.abs(scores[scores != 0])))
+    margin, known = _MARGIN * np.sqrt(np.nanmean(scores**2)), np.nan_to_num(scores)
+    margin = min(margin, _WIDEST_MARGIN * np.nanmedian(np.abs(scores[scores != 0])))
     return np.minimum(known, 0) - margin, (np.abs(known) + 2 * margin) / BINS
 
 
@@ -129,16 +144,16 @@ class Recorder:
         )
 
 
-# -- The burn-in, which looks for the posterior's two modes, and the move that jumps between them.
-# One mode has no signal (a larger p, σ² inflated, ρ anywhere) and the other has it (ρ at its
-# bound). A chain all but never walks from one to the other. But where p is near 1 the data say
-# little about η and ρ, so these can be swapped there at one stroke; and with them in place, p can
-# be eased down while γ and μ follow. The whole path is one Metropolis-Hastings proposal, whose
-# ratio is that of annealed importance sampling (Neal 2001). A *point* is (logit p, log η, reach).
+# -- Finding the two modes, and jumping between them
 
 PATH_STEPS = 200
+"""The steps in which a jump eases p from one mode to the other."""
+# Of the multivariate t that covers a mode.
 _DEGREES_OF_FREEDOM = 5
+# The burn-in judges whether jumps can succeed from this many refusals in a row.
 _TRIALS = 4
+# How fast the step sizes adapt during the burn-in.
+_LEARNING_RATE = 0.1
 _HOPELESS = -12.0
 """Once no trial has a log acceptance ratio above this, the other mode is not worth the cost."""
 
@@ -173,7 +188,7 @@ def find_modes(sampler: Sampler, field: Field, cycles: int, with_signal: bool) -
     to rest have no hope.
     """
     starts = (not with_signal, with_signal) if sampler.can_factorise else (with_signal,)
-    sampler.learning, visits = 0.1, []
+    sampler.learning, visits = _LEARNING_RATE, []
     for start in starts:
         sampler.state = starting_state(sampler.model, field, start)
         points = []
@@ -216,10 +231,11 @@ def jump(sampler: Sampler, modes: tuple[Mode, ...], steps: int = PATH_STEPS) -> 
 
 
 def _travel(sampler: Sampler, here: FloatArray, there: FloatArray, steps: int) -> float:
-    """Ease p up to a summit, swap η and ρ, and ease it down. The way back is this in reverse.
+    """Ease p up to a summit, swap η and ρ, and ease it down. Returns the gain in log posterior.
 
-    The summit is the larger p of the two ends, or by a toss so near 1 that about one feature is
-    included. The second is the only way across when a limit on p holds both modes close together.
+    The way back is this in reverse. The summit is the larger p of the two ends or, half the time,
+    a p so near 1 that about one feature is included. The second is the only way across when a limit
+    on p holds both modes close together.
     """
     ends = np.sqrt(expit([-here[0], -there[0]]))
     lone = sampler.model.observed**-0.5 if sampler.rng.random() < 0.5 else 1.0
@@ -245,6 +261,7 @@ def _ease(sampler: Sampler, first: float, last: float, steps: int) -> float:
 
 
 def _distinct_modes(visits: list[FloatArray]) -> tuple[Mode, ...]:
+    """A mode for each start, if the middle 80% of their points are apart in p or in the reach."""
     if len(visits) < 2 or len(visits[0]) < 10:
         return ()
     (low, high), (other_low, other_high) = (np.quantile(v, [0.1, 0.9], axis=0) for v in visits)
@@ -257,8 +274,9 @@ def _point(state: State) -> FloatArray:
     return np.array([logit(share), math.log(slab / noise), reach])
 
 
-# -- One chain, from its start to its summaries.
+# -- Running a chain
 
+# The most draws that go into the features' summaries.
 _MOST_TALLIED = 1000
 _CYCLES_PER_JUMP = 20
 

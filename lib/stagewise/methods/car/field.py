@@ -1,4 +1,20 @@
-"""The CAR prior on a graph: its sparse factors, its spectrum and its determinant."""
+"""The CAR prior on a graph: the range of ρ, and log|D − ρW| tabulated over it.
+
+ρ matters only very near its upper bound, so it is handled as its *reach*: the logit of its place
+between the bounds.
+
+The determinant is exact where D − ρW has sparse LDLᵀ factors, whose pattern is found once and
+serves any diagonal and ρ. Cliques would fill the factor, so each set becomes a node of its own.
+With B, `own` and `edges` as in `Graph`, the matrix
+
+    [ diag + ρ·own − ρ·edges    √|ρ|·B  ]
+    [ √|ρ|·Bᵀ                   sign(ρ) ]
+
+has diag − ρW as its Schur complement, and as many entries as there are edges and memberships.
+
+For a graph too entangled to factorise, the determinant comes from the spectrum of D^(−½)·W·D^(−½),
+estimated by stochastic Lanczos quadrature (Ubaru, Chen and Saad 2017).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh_tridiagonal
-from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.sparse.linalg import LinearOperator, eigsh, spilu
 from threadpoolctl import threadpool_limits
 
 from stagewise.arrays import FloatArray, IntArray
@@ -16,13 +32,7 @@ from stagewise.compiling import cached_njit
 from stagewise.methods.car.graphs import Graph
 from stagewise.seeds import random_stream
 
-# -- Sparse LDLᵀ factors of diag − ρW, for any diagonal and ρ, on a pattern that is found once.
-# Cliques would fill the factor, so each set becomes a node of its own. The matrix
-#
-#     [ diag + ρ·own − ρ·edges    √|ρ|·B  ]
-#     [ √|ρ|·Bᵀ                   sign(ρ) ]
-#
-# has diag − ρW as its Schur complement, and as many entries as there are edges and memberships.
+# -- Sparse factors
 
 INDEX = np.uint32
 """Unsigned, which spares compiled loops the test for an index that counts from the end."""
@@ -46,8 +56,6 @@ class Pattern(NamedTuple):
 
 def find_pattern(graph: Graph, most_products: float) -> Pattern | None:
     """The pattern in a minimum-degree order; None if a factor would take more products."""
-    from scipy.sparse.linalg import spilu
-
     if _too_entangled(graph, most_products):
         return None
     links = sparse.block_array([[graph.edges, graph.incidence], [graph.incidence.T, None]]).tocsc()
@@ -163,10 +171,11 @@ def solve_backward(pattern: Pattern, lower: FloatArray, values: FloatArray) -> N
         values[place] = value
 
 
-# -- The spectrum of D^(−½)·W·D^(−½), estimated for a graph too entangled to factorise.
-# This is stochastic Lanczos quadrature (Ubaru, Chen and Saad 2017).
+# -- The estimated spectrum
 
+# Batches of random vectors, vectors in a batch, and Lanczos steps from each vector.
 _BATCHES, _PROBES, _STEPS = 8, 16, 40
+# The relative accuracy of the extreme eigenvalues.
 _TOLERANCE = 1e-9
 
 
@@ -190,7 +199,7 @@ class Spectrum:
 
 
 def estimate_spectrum(graph: Graph, diagonal: FloatArray) -> Spectrum:
-    """The same estimate for the same graph: the probes do not follow the run's seed."""
+    """The spectrum from random vectors. They ignore the run's seed, so a graph has one estimate."""
     scale = 1 / np.sqrt(diagonal)[:, None]
 
     def times(vectors: FloatArray) -> FloatArray:
@@ -242,14 +251,14 @@ def _sum_of_squares(graph: Graph, diagonal: FloatArray) -> float:
     )
 
 
-# -- The CAR prior on a graph: the range of ρ, and log|D − ρW| tabulated over it.
-# ρ matters only very near its upper bound, so it is handled as its *reach*: the logit of its place
-# between the bounds.
+# -- The prior
 
 FARTHEST_REACH = 20.0
 """The prior has 4e-9 of its mass beyond this, where rounding starts to tell."""
 
+# log|D − ρW| is computed at the knots, and interpolated to a table of this many points.
 _KNOTS, _TABLE = 81, 2561
+# The multiplications that one factorisation may take before the spectrum is estimated instead.
 _MOST_PRODUCTS = 2e7
 
 

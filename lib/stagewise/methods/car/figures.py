@@ -20,8 +20,6 @@ from stagewise.figures.style import (
 )
 from stagewise.figures.view import MethodView
 
-# -- The figures of the Scott-Berger and CAR models.
-
 _LABELS = (
     "Unchanged share p",
     "Noise variance σ²",
@@ -30,6 +28,8 @@ _LABELS = (
 )
 _ON_LOG_SCALE = (2, 3)
 _MOST_TRACED = 500
+_MOST_REGIONS = 12
+_GOLDEN_RATIO = 0.618
 
 
 def inclusion(view: MethodView) -> Figure:
@@ -127,12 +127,6 @@ def _density(values: FloatArray) -> tuple[FloatArray, FloatArray]:
     kernel = np.exp(-((np.arange(-9, 10) / 3) ** 2) / 2)
     height = np.convolve(counts, kernel, "same") / np.convolve(np.ones(80), kernel, "same")
     return (edges[1:] + edges[:-1]) / 2, height / height.max()
-
-
-# -- The figure of the regions that `car` borrowed from.
-
-_MOST_REGIONS = 12
-_GOLDEN_RATIO = 0.618
 
 
 def regions(view: MethodView) -> Figure:

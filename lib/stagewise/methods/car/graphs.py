@@ -1,4 +1,10 @@
-"""Which features are neighbours: by gene set, position, network or lattice."""
+"""Which features are neighbours: by gene set, position, network or lattice.
+
+A `Graph` holds the weights W between neighbours without a features × features matrix. The
+`*_graph` functions build one from row numbers, and the `by_*` functions from a study's features,
+by a file of names or by their annotation. Moran's I says how much more alike neighbours are than
+other features.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -15,8 +21,6 @@ from stagewise.ingest.lists import read_edges, read_gene_sets
 from stagewise.messages import InputError, Note, quoted, suggestion
 from stagewise.spelling import folded, number_style, to_floats
 from stagewise.study import Features
-
-# -- The weights W between neighbours, held without a features × features matrix.
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,7 @@ class Graph:
         return self.edges @ values + through_sets - (self.own_weight * values.T).T
 
 
-# -- Graphs from sets, positions, edges and lattices, all given by the features' row numbers.
+# -- Graphs from row numbers
 
 POSITION_WEIGHTS = {"w1": (1.0,), "w2": (1.0, 1.0), "w3": (1.0, 1 / 2, 1 / 3)}
 """The weights of the nearest, second and third neighbour on each side (Brown et al., §3)."""
@@ -144,8 +148,9 @@ def balanced_edges(graph: Graph) -> Graph:
     return replace(graph, pair_weights=graph.pair_weights / scale)
 
 
-# -- Graphs for a study's features, from files of names or from its annotation.
+# -- Graphs from a study's features
 
+# A source that knows no more than this share of the features is taken for a mistake.
 _HARDLY_ANY = 0.05
 _USUAL_COLUMNS = {
     "chromosome": ("chromosome", "chr", "chrom", "seqnames", "chromosome_name"),
@@ -320,7 +325,7 @@ def _require_placed(features: Features, placed: int, what: str) -> None:
         )
 
 
-# -- Moran's I: how much more alike neighbours are than other features.
+# -- Moran's I
 
 
 def moran_scale(graph: Graph, observed: BoolArray) -> float:

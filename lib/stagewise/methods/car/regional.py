@@ -31,10 +31,9 @@ from stagewise.methods.car.regions import (
 )
 from stagewise.methods.scott_berger.inclusion import INTERVAL
 
-# -- The posterior of a feature that has only its own score to go by.
-# It is built to call what Benjamini and Hochberg's procedure calls, so that neighbours which say
-# nothing cost next to nothing.
+# -- A feature that has only its own score to go by
 
+# The width of the bins of |z|, and the EM steps, in `_signal_shares`.
 _BIN = 0.02
 _BACKGROUND_ITERATIONS = 300
 # From this q-value on, the smooth estimate of the local FDR counts in full.
@@ -45,6 +44,9 @@ _TIE_BREAK = 1e-4
 
 def background_posterior(z: FloatArray, weights: FloatArray) -> FloatArray:
     """Features × the probability of each of `SIGNALS`.
+
+    It is built to call what Benjamini and Hochberg's procedure calls, so that neighbours which say
+    nothing cost next to nothing.
 
     `weights` are the probabilities that the features lie in no changed region. Those that do lie
     in one must not make changes look common among the rest.
@@ -100,14 +102,14 @@ def _signal_shares(z: FloatArray, weights: FloatArray) -> FloatArray:
     return shares
 
 
-# -- The posterior of a region's members, given that the region is changed.
+# -- The members of a changed region
 
 # Where the standard normal noise that the members share is evaluated.
 _NODES = np.linspace(-3, 3, 13)
 
 
 def member_posterior(z: FloatArray, correlation: float) -> FloatArray:
-    """Members × the probability of each of `SIGNALS`.
+    """Members × the probability of each of `SIGNALS`, given that their region is changed.
 
     A score is its signal, plus a shift of variance `correlation` that all the members share, plus
     noise of its own. Given the shift and the kind of region the members are independent, so both
@@ -123,7 +125,7 @@ def member_posterior(z: FloatArray, correlation: float) -> FloatArray:
     return (given_signal * ((posterior[:, None, :] / given_kind) @ KINDS)).sum(axis=0)
 
 
-# -- Which region each feature follows, and how probable it is that the region is changed.
+# -- Which region each feature follows
 
 # The prior counts half a changed region among those that the data show, as Jeffreys' does.
 _PRIOR_CHANGED = 0.5
@@ -241,12 +243,11 @@ def _with_rivals(
     return float(pooled), (lies_in @ weights).clip(max=1)
 
 
-# -- Noise that a large part of all the features share.
-# Now and then such noise happens to follow the contrast. All the scores are then too wide, and a
-# test of each feature by itself returns a long list of false calls (Efron 2007).
+# -- Noise that a large part of all the features share
 
+# The residuals' principal components that are taken for such noise.
 _COMPONENTS = 3
-# What they may add to the variance of a score, beyond their usual part, before any is taken out.
+# How much more than usual they may add to the variance of a score before any of it is removed.
 _TOLERATED = 0.1
 # Changes in a fifth of the features widen the middle of the scores by at most this factor.
 _SPREAD_FROM_CHANGES = 1.25
@@ -257,6 +258,10 @@ _FEWEST_FEATURES = 100
 
 def without_excess_noise(z: FloatArray, residuals: FloatArray) -> FloatArray:
     """The scores less any unusual contribution from the residuals' leading principal components.
+
+    Now and then noise that many features share happens to follow the contrast. All the scores are
+    then too wide, and a test of each feature by itself returns a long list of false calls (Efron
+    2007).
 
     The scores are regressed on the features' loadings. If the fitted part varies more than those
     components usually make it vary, it is scaled back to that size. A score only ever moves towards
@@ -285,7 +290,7 @@ def noise_variance(z: FloatArray) -> float:
     return float(np.clip(spread / _SPREAD_FROM_CHANGES, 1.0, _WIDEST_NOISE)) ** 2
 
 
-# -- One contrast's posterior under the regional model.
+# -- One contrast's posterior
 
 # A candidate that is less probable than this would hardly move its members, and counts as ordinary.
 _NEGLIGIBLE = 0.01
@@ -305,7 +310,7 @@ class ChangedRegion:
 
 @dataclass(frozen=True)
 class RegionalPosterior:
-    """A feature without a score has NaN.
+    """One contrast's posterior under the regional model. A feature without a score has NaN.
 
     Attributes
     ----------

@@ -26,8 +26,7 @@ from stagewise.methods.scott_berger.inclusion import (
 )
 from stagewise.study import Features, Study
 
-# -- The tables of `car`'s regional model.
-
+# How many of a region's features its row names.
 _LEADING = 5
 _COUNTS = "calls_at_probability_95 calls_at_fdr_05 shared_at_fdr_05"
 _CHAINS = "chains_agree r_hat chain_range mode_jumps"
@@ -104,11 +103,10 @@ def region_rows(posterior: RegionalPosterior, z: FloatArray, features: Features)
     return rows
 
 
-# -- From a study to the fit of `car`'s regional model.
-
-
 @dataclass(frozen=True)
 class _Layout:
+    """One neighbourhood with its regions."""
+
     name: str
     found: Neighbourhood
     regions: Regions

@@ -1,4 +1,21 @@
-"""Regions of neighbours that might change together, and the evidence that one does."""
+"""Regions of neighbours that might change together, and the evidence that one does.
+
+Gene sets are regions as they stand. A chromosome, lattice or network names no groups, so its
+regions are balls: a feature and all that lie within some distance of it, for a range of distances.
+Along a chromosome these are windows of several widths, and on a lattice they are patches.
+
+If the n scores of a region have the mean correlation ρ, the variance of their sum is 1 + (n − 1)ρ
+times that of independent scores. The residuals give an estimate of this inflation factor, as in
+limma's camera (Wu and Smyth 2012), but from few samples a rough one. So each region keeps a whole
+distribution of ρ.
+
+The evidence comes from the mean of a region's scores, and not from all of them, because the mean's
+variance follows from the residuals whatever the pattern of correlation. A tight cluster within a
+region, such as several probes of one gene, makes a lump of high scores that a likelihood for
+equally correlated noise would take for a change. As in camera the comparison is competitive:
+scores and residuals are centred on those of the other features, so what moves every feature makes
+no region stand out.
+"""
 
 import heapq
 from dataclasses import dataclass
@@ -13,11 +30,7 @@ from stagewise.compiling import cached_njit
 from stagewise.linear.residuals import Residuals
 from stagewise.methods.car.graphs import Graph
 
-# -- Regions: the groups of neighbouring features that might change together.
-# Gene sets are regions as they stand. A chromosome, lattice or network names no groups, so its
-# regions are balls: a feature and all that lie within some distance of it, for a range of
-# distances. Along a chromosome these are windows of several widths, and on a lattice they are
-# patches.
+# -- Finding the regions
 
 # A ball stops growing at this many features, and each is at least so many times the one before.
 _LARGEST_BALL = 150
@@ -110,7 +123,7 @@ def _balls(starts: IntArray, linked: IntArray, lengths: FloatArray) -> tuple[Int
     return np.array(members), np.array(ends)
 
 
-# -- The signals that a feature may have, and the ways in which a region may be changed.
+# -- The signals of a feature, and the kinds of changed region
 
 _STEP = 0.25
 LARGEST_SIGNAL = 8.0
@@ -125,7 +138,7 @@ UNCHANGED = len(_SIZES)
 """Where 0 lies in `SIGNALS`."""
 
 # A kind of changed region is a combination of the next four. The first is the share of its members
-# that change. No share is 1, so that a feature needs a score of its own in any company.
+# that change. No share is 1, so that no feature is called on its neighbours' scores alone.
 _SHARES = (0.2, 0.35, 0.5, 0.7, 0.9)
 _TYPICAL_SIZES = (1.75, 2.25, 3.0, 4.0, 5.25, 7.0)
 # The SD of a region's signals over their typical size: nearly alike, or varied.
@@ -153,10 +166,7 @@ KINDS, KIND_PRIOR = _kinds()
 """Kinds of changed region × the share of its members with each signal, and each kind's prior."""
 
 
-# -- How strongly noise is correlated within each region.
-# If the n scores of a region have the mean correlation ρ, the variance of their sum is 1 + (n − 1)ρ
-# times that of independent scores. The residuals give an estimate of this inflation factor (Wu and
-# Smyth 2012), but from few samples a rough one. So each region keeps a whole distribution of ρ.
+# -- The correlation of noise within a region
 
 CORRELATIONS = np.concatenate([[0.0], np.geomspace(0.001, 0.9, 19)])
 """The grid of ρ."""
@@ -204,18 +214,12 @@ def assumed_prior(mean: float) -> FloatArray:
     return np.diff(below, prepend=0.0, append=1.0)
 
 
-# -- The evidence that a region is changed, from the mean of its scores.
-# The mean is used, and not all the scores, because its variance follows from the residuals whatever
-# the pattern of correlation. A tight cluster within a region, such as several probes of one gene,
-# makes a lump of high scores that a likelihood for equally correlated noise would take for a
-# change.
-# As in camera (Wu and Smyth 2012) the comparison is competitive: scores and residuals are centred
-# on those of the other features, so what moves every feature makes no region stand out.
+# -- The evidence that a region is changed
 
 CLIP = 4.0
 """Scores count up to this size in a mean, so that one huge score cannot carry a region."""
 
-# The kinds of region form a grid. Blurring each kind's mean by this share fills the gaps.
+# The kinds of region form a grid. An SD of this share of each kind's mean fills the gaps.
 _BLUR = 0.1
 _REGIONS_AT_ONCE = 10_000
 # Fewer regions than this say too little about what an ordinary one looks like.

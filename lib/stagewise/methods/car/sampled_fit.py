@@ -1,4 +1,8 @@
-"""From the chains of the CAR model to its fit, with a verdict on whether they agree."""
+"""From the chains of the CAR model to its fit, with a verdict on whether they agree.
+
+R-hat and the effective sample sizes are those of Vehtari et al. (2021). They take one parameter's
+draws as chains × draws.
+"""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -33,7 +37,14 @@ from stagewise.methods.scott_berger.inclusion import (
 from stagewise.methods.scott_berger.posterior import scott_berger
 from stagewise.study import Study
 
-# -- Whether chains agree, and how much they say (Vehtari et al. 2021). Draws are chains × draws.
+# The chains agree if no R-hat, and no feature's range of probability between them, is above these.
+LARGEST_R_HAT = 1.05
+LARGEST_RANGE = 0.25
+# A changed share above this part of `max_changed` is reported as held back by that limit.
+_AT_THE_LIMIT = 0.9
+
+
+# -- Convergence diagnostics
 
 
 def split_r_hat(draws: FloatArray) -> float:
@@ -88,10 +99,7 @@ def _ess(draws: FloatArray) -> float:
     return float(draws.size / max(time, 1 / np.log10(draws.size)))
 
 
-# -- Several chains as one posterior, with a verdict on whether they agree.
-
-LARGEST_R_HAT = 1.05
-LARGEST_RANGE = 0.25
+# -- Several chains as one posterior
 
 
 @dataclass(frozen=True)
@@ -161,9 +169,7 @@ def _signal_quantile(histogram: np.ndarray, scores: FloatArray, level: float) ->
     return np.where(negative, if_negative, np.where(positive, if_positive, 0.0))
 
 
-# -- From the chains of `car` to its fit, tables and warnings.
-
-_AT_THE_LIMIT = 0.9
+# -- The fit, its tables and its warnings
 
 
 def combine_step(
@@ -172,7 +178,10 @@ def combine_step(
     runs: Callable[[int, int], Sequence[Run]],
     options: Options,
 ) -> Fit:
-    """`runs` gives the chains of a contrast and a neighbourhood, so that few are held at once."""
+    """The fit from all the chains.
+
+    `runs` gives the chains of one contrast and neighbourhood, so that few are held at once.
+    """
     parameters, compared, sensitivity = list[Row](), list[Row](), list[Row]()
     posteriors, verdicts, independent, moran = [], [], [], []
     notes = [note for neighbours in each for note in neighbours.notes]
@@ -304,7 +313,6 @@ def _limit_notes(
 
 def all_steps(study: Study, options: Options, seed: int, threads: int) -> Fit:
     """The whole fit in one process."""
-
     scores = z_scores(study, options["trend"])
     each = [neighbourhood_step(study.features, source, options) for source in sources(options)]
     with ThreadPoolExecutor(threads) as pool:

@@ -4,6 +4,10 @@
 
 where D holds each feature's total weight plus d. The priors are p ~ Beta(α, 1), ρ uniform wherever
 Q is positive definite, and (σ² + τ²)⁻² for the variances.
+
+Given μ, its many features hold τ² and ρ almost still; given γ, they do the same to p. So beside
+the Gibbs sweeps of `sweep`, the chain makes moves with the whole of μ or γ integrated out, which
+go where one feature at a time cannot. In these, η = τ²/σ² and Γ = diag(γ).
 """
 
 import math
@@ -34,8 +38,7 @@ from stagewise.methods.car.sweep import (
     variance,
 )
 
-# -- Moves with a whole vector integrated out, which go where one feature at a time cannot.
-# Given μ, its many features hold τ² and ρ almost still; given γ, they do the same to p.
+# -- Moves with μ or γ integrated out
 
 
 class Factor(NamedTuple):
@@ -149,15 +152,18 @@ def draw_signal(
             signal[node[place]] = values[place]
 
 
-# -- The Markov chain's moves, put together.
+# -- The moves put together
 
 SWEEPS_PER_CYCLE = 5
 
 # Steps in (log η, reach). The trade between them keeps a smooth field's variance as it is; the
 # posterior is longest that way, so it comes twice. The sweeps move η alone well enough.
 _DIRECTIONS = ((-1.0, 1.0), (0.0, 1.0), (-1.0, 1.0))
+# The share of proposals that take a wide step of fixed SD, and that SD. The other steps adapt
+# towards the acceptance rate below.
 _WIDE_SHARE, _WIDE_STEP = 0.2, 3.0
 _ACCEPTANCE = 0.4
+# Above this median total weight of a feature, the starting τ² is scaled up by it.
 _HEAVY = 20
 
 
@@ -203,7 +209,7 @@ class Sampler:
         return self._gap
 
     def cycle(self) -> None:
-        """The moves of `collapse`, and then a few sweeps."""
+        """Move p with γ integrated out, η and ρ with μ integrated out, and then sweep."""
         self.move_share(math.nan)
         if self.can_factorise and self._cycles % self._gap == 0:
             self._walk_field()
@@ -211,7 +217,10 @@ class Sampler:
         self._cycles += 1
 
     def move_share(self, share: float) -> float:
-        """Set p and redraw γ. Returns the change in the log likelihood with γ integrated out."""
+        """Set p to `share`, or draw it if that is NaN, and redraw γ.
+
+        Returns the change in the log likelihood with γ integrated out.
+        """
         return update_share(self.model, self.state, share, self._stream)
 
     def move_field(self, ratio: float, reach: float) -> float:

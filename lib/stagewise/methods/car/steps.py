@@ -69,7 +69,10 @@ def chain_step(
     seed: int,
     makes_calls: bool,
 ) -> Run:
-    """Chains start in the two modes by turns, and each pair of them takes its share of the αs."""
+    """Run one chain of a contrast, and its shorter chains at other values of α.
+
+    Chains start in the two modes by turns, and each pair of them takes its share of the αs.
+    """
     from stagewise.methods.car.chains import run_chain
 
     prior = CarPrior(options["alpha"], options["min_noise_variance"], 1 - options["max_changed"])

@@ -1,4 +1,9 @@
-"""The compiled Gibbs sweep of the CAR model, with its state and its random numbers."""
+"""The compiled Gibbs sweep of the CAR model: every feature in turn, and then the parameters.
+
+`sampler` states the model and its symbols. In these loops a call to NumPy's generator costs more
+than the update that it feeds, so they draw their own random numbers, from a SplitMix64 stream
+(Steele, Lea and Flood 2014) that is held in one word.
+"""
 
 import math
 from typing import NamedTuple, TypeAlias
@@ -10,8 +15,6 @@ from stagewise.arrays import BoolArray, FloatArray, IntArray
 from stagewise.compiling import cached_njit
 from stagewise.methods.car.field import FARTHEST_REACH, INDEX, Field
 from stagewise.methods.scott_berger.inclusion import CarPrior
-
-# -- What the compiled sampler works on.
 
 compiled = cached_njit(nogil=True, error_model="numpy")
 
@@ -141,12 +144,12 @@ def neighbour_sums(links: Links, values: FloatArray, totals: FloatArray, sums: F
     return product
 
 
-# -- Random numbers for the compiled loops, where a call to NumPy's generator costs more than the
-# update that it feeds. The stream is SplitMix64 (Steele, Lea and Flood 2014), held in one word.
+# -- Random numbers
 
 Stream: TypeAlias = NDArray[np.uint64]
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
+# The ziggurat's number of layers, and where its tail begins.
 _LAYERS, _BASE = 256, 3.6541528853610088
 
 
@@ -267,8 +270,9 @@ def variance(count: int, sum_of_squares: float, least: float, stream: Stream) ->
                 return sum_of_squares / (2 * value)
 
 
-# -- One Gibbs sweep: every feature in turn, and then the parameters given the features.
+# -- The sweep
 
+# The logits at the ends of this many equal cells of (0, 1).
 _CELLS = 1024
 with np.errstate(divide="ignore"):
     _LOGITS = np.log(np.arange(_CELLS + 1)) - np.log(np.arange(_CELLS, -1, -1))
@@ -373,7 +377,10 @@ def _any_step(size: float, stream: Stream) -> float:
 
 @compiled
 def _update_field(model: Model, state: State, square: float, cross: float, stream: Stream) -> None:
-    """τ² given μ; then ρ, with τ² carried along so that μᵀQμ/τ² stays as it is."""
+    """Draw τ² given μ; then ρ, with τ² carried along so that μᵀQμ/τ² stays as it is.
+
+    `square` is μᵀDμ and `cross` is μᵀWμ.
+    """
     parameters, size = state.parameters, len(state.signal)
     noise, reach = parameters[NOISE], parameters[REACH]
     energy = square - rho_at(model, reach) * cross
@@ -390,7 +397,10 @@ def _update_field(model: Model, state: State, square: float, cross: float, strea
 
 @compiled
 def _rescale(noise: float, slab: float, fitted: float, matched: float, stream: Stream) -> float:
-    """A factor for μ and τ together. Only the included features resist it, where all resist τ²."""
+    """Draw a factor that scales μ and τ together; `fitted` is Σγμ² and `matched` is Σγμz.
+
+    Only the included features constrain this move, whereas every feature constrains τ² given μ.
+    """
     factor, height = 1.0, (matched - fitted / 2) / noise + log_variance_prior(noise, slab)
     for _ in range(_METROPOLIS_STEPS):
         proposed = factor * np.exp(_any_step(1e4, stream) / 2)
