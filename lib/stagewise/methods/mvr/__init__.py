@@ -1,4 +1,10 @@
-"""Mean-variance regularisation (Dazard and Rao 2012): the method `mvr`, and the normalisation."""
+"""Mean-variance regularisation (Dazard and Rao 2012): the method `mvr`, and the normalisation.
+
+This module declares both to the workflow and the report. Features are clustered by their means and
+SDs within each group (`kmeans`), into a number of clusters that `similarity` chooses. `clusters`
+merges the groups' clusters and pools the moments within them. `normalise` standardises a study by
+those, and `statistics` builds the t-MVR test on them.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -21,8 +27,6 @@ from stagewise.methods.mvr.normalise import (
     original_values,
 )
 from stagewise.study import Study
-
-# -- What the workflow and the report need to know of MVR normalisation, without its statistics.
 
 DAZARD_RAO_2012 = (
     "Dazard JE, Rao JS (2012). Joint adaptive mean-variance regularization and variance "
@@ -98,7 +102,9 @@ def normalisation_problems(
     return problems
 
 
-# -- `mvr`: the mean-variance regularised t-test.
+def normalisation_figures(config: Mapping[str, Any]) -> tuple[FigureInfo, ...]:
+    """The figures in `mvr_normalisation/figures/`, if the run has that step."""
+    return FIGURES if config["mvr_normalisation"]["enabled"] else ()
 
 
 def fit_from_clusters(
@@ -173,11 +179,3 @@ METHOD = Method(
     libraries=("numpy", "scipy", "numba"),
     threads=8,
 )
-
-
-def normalisation_figures(config: Mapping[str, Any]) -> tuple[FigureInfo, ...]:
-    """The figures in `mvr_normalisation/figures/`, if the run has that step."""
-    if not config["mvr_normalisation"]["enabled"]:
-        return ()
-
-    return FIGURES

@@ -1,4 +1,8 @@
-"""The clusters of means and variances: what is searched for, and what each feature gets from it."""
+"""The clusters of means and variances: what is searched for, and what each feature gets from it.
+
+Equations and sections are those of Dazard and Rao (2012). The search itself is in `similarity`, so
+that a job which only reads its result needs no compiler.
+"""
 
 import shlex
 from collections.abc import Mapping, Sequence
@@ -11,9 +15,20 @@ from stagewise.arrays import FloatArray, IntArray
 from stagewise.design import Design
 from stagewise.messages import Note, quoted
 
-# -- Features' means and variances, and their averages over clusters (equations 1 to 5 and 11).
-
+# An SD below this share of the feature's mean is rounding error.
 _ROUNDING = 1e-13
+
+QUANTILES = np.arange(1, 100) / 100
+
+# With "auto", the numbers of reference matrices and of k-means swaps are as many as fit a budget
+# of matrix values, within these bounds.
+_MOST_DRAWS, _FEWEST_DRAWS = 100, 20
+_VALUES_IN_ALL_DRAWS = 10_000_000
+_MOST_SWAPS, _FEWEST_SWAPS = 16, 2
+_VALUES_IN_ALL_SWAPS = 1_000_000
+
+
+# -- Moments, and their averages over clusters (equations 1 to 5 and 11)
 
 
 @dataclass(frozen=True)
@@ -80,9 +95,7 @@ def usable_scale(scale: FloatArray) -> FloatArray:
     return np.where(positive, scale, scale[positive].min() if positive.any() else 1.0)
 
 
-# -- What the search hands on for one group. It is apart so that reading it needs no compiler.
-
-QUANTILES = np.arange(1, 100) / 100
+# -- The search for each group's clusters: its result and its settings
 
 
 @dataclass(frozen=True)
@@ -116,14 +129,6 @@ class GroupClusters:
     def similarity(self) -> FloatArray:
         """Equation 8."""
         return np.abs(self.reference - self.log_squares)
-
-
-# -- What the search for clusters is asked to do: its settings, and the groups that it works on.
-
-_MOST_DRAWS, _FEWEST_DRAWS = 100, 20
-_VALUES_IN_ALL_DRAWS = 10_000_000
-_MOST_SWAPS, _FEWEST_SWAPS = 16, 2
-_VALUES_IN_ALL_SWAPS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -202,7 +207,7 @@ def range_problems(block: str, options: Mapping[str, Any]) -> list[str]:
     ]
 
 
-# -- From each group's clusters to every feature's centre and scale (section 2.3).
+# -- From the groups' clusters to every feature's centre and scale (section 2.3)
 
 
 @dataclass(frozen=True)

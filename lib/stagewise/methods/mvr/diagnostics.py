@@ -1,4 +1,7 @@
-"""Whether the variances were stabilised, and the tables that describe a regularisation."""
+"""Whether the variances were stabilised, and the tables that describe a regularisation.
+
+The tests are those of Dazard and Rao (2012), sections 5.2 and 5.4.
+"""
 
 from typing import NamedTuple
 
@@ -8,8 +11,6 @@ from scipy import special, stats
 from stagewise.arrays import FloatArray, Table, TextArray, tied, tied_order
 from stagewise.methods.mvr.clusters import Moments, Regularisation
 from stagewise.study import Study
-
-# -- Tests of whether the variances are stabilised (Dazard and Rao 2012, sections 5.2 and 5.4).
 
 
 class Verdict(NamedTuple):
@@ -63,9 +64,6 @@ def diagnose(moments: Moments) -> dict[str, Verdict]:
         "ks_means": kolmogorov_smirnov(special.ndtr(moments.mean * np.sqrt(moments.size))),
         "ks_sds": kolmogorov_smirnov(special.chdtr(df, df * moments.variance)),
     }
-
-
-# -- The tables that describe a regularisation.
 
 
 def regularisation_tables(regularisation: Regularisation, ids: TextArray) -> dict[str, Table]:

@@ -16,6 +16,7 @@ from stagewise.methods.mvr.diagnostics import diagnose, null_mean_quantiles, nul
 Source: TypeAlias = Regularisation | MethodView
 
 _CHOSEN = PALETTE[5]
+# The widest window of the running median, as a share of the features.
 _MEDIAN_SPAN = 0.5
 
 

@@ -1,4 +1,15 @@
-"""Compiled k-means that can start from a partition with fewer clusters."""
+"""Compiled k-means that can start from a partition with fewer clusters. `Cloud` is the way in.
+
+Hartigan's rule moves one point whenever that lowers the within-cluster sum of squares, allowing
+for the shift of both centres. It finds better optima than Lloyd's rule but is sequential. So a
+vectorised pass in single precision nominates the points near a boundary, and only those are tried,
+one by one and in double precision. Swaps of whole centres then get out of local optima.
+
+`tiles` holds the points a second time, as tiles × dimensions × `TILE`, so that the inner loops run
+along points and stay in the first-level cache. Arrays with a value for each point are padded to
+whole tiles. Among them, `own` is the squared distance to the point's centre, `second` its cheapest
+other cluster, and `other` the cost of joining that.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,15 +21,6 @@ from numpy.typing import NDArray
 from stagewise.arrays import TIE, FloatArray, IntArray
 from stagewise.compiling import cached_njit
 
-# -- The compiled core of k-means: Hartigan's transfers, screened in bulk, and swaps of centres.
-# Hartigan's rule moves one point whenever that lowers the within-cluster sum of squares, allowing
-# for the shift of both centres. It finds better optima than Lloyd's rule but is sequential. So a
-# vectorised pass in single precision nominates the points near a boundary, and only those are
-# tried, one by one and in double precision.
-# `tiles` holds the points a second time, as tiles × dimensions × `TILE`, so that the inner loops
-# run along points and stay in the first-level cache. Arrays with a value for each point are padded
-# to whole tiles.
-
 TILE = 256
 CANDIDATES = 4
 """How many points compete to become a new centre."""
@@ -29,7 +31,12 @@ Labels = NDArray[np.int32]
 # A point is nominated when its gap to the next centre is below this share of the squared distance
 # between the two centres: the boundary may reach it before the next screen.
 _MARGIN = 0.1
+# A round screens all the points once, and then sweeps over those nominated, until a sweep gains no
+# more than `_SPENT` of what the first did.
 _MOST_ROUNDS, _MOST_SWEEPS = 200, 8
+_SPENT = 0.2
+# The rounds end when one lowers the sum of squares by no more than this share.
+_TOLERANCE = 3e-4
 # A swap is given up when it trails by more than this many times its last round's gain.
 _HOPE = 3.0
 _FAR = np.float32(1e30)
@@ -237,7 +244,7 @@ def _refine(
         first = gain = _transfer(points, label, second, near, nominated, centres, members)
         last = first
         for _ in range(_MOST_SWEEPS - 1):
-            if last <= 0.2 * first:
+            if last <= _SPENT * first:
                 break
             last = _transfer(points, label, second, near, nominated, centres, members)
             gain += last
@@ -278,11 +285,6 @@ def _transfer(
             members[a], members[b] = in_a - 1, in_b + 1
             label[i], second[i] = b, a
     return gain
-
-
-# -- K-means that can start from a partition with fewer clusters.
-
-_TOLERANCE = 3e-4
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,10 @@
-"""Choosing the number of clusters by the similarity statistic."""
+"""One group's clusters, their number chosen by the similarity statistic.
+
+For each number of clusters, the features are clustered by mean and SD and standardised by their
+clusters. W is the within-cluster sum of squares when the standardised rows are clustered in turn.
+The statistic is the distance of log W from the reference curve, its mean in standard normal
+matrices of the same shape (Dazard and Rao 2012, section 3.2 and Algorithm 1).
+"""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -19,8 +25,6 @@ from stagewise.methods.mvr.clusters import (
 )
 from stagewise.methods.mvr.kmeans import Cloud, Partition
 from stagewise.seeds import random_stream
-
-# -- The reference curve: log W of standard normal matrices (Dazard and Rao 2012, section 3.2).
 
 # Above this many values, normal noise has no local optimum that is a per cent worse than the best.
 _MOST_VALUES_TO_SWAP = 100_000
@@ -62,9 +66,6 @@ def squares_by_count(noise: FloatArray, most: int, rng: np.random.Generator) -> 
     """W for 1 to `most` clusters, with the small effort that points without structure need."""
     swaps = int(noise.size <= _MOST_VALUES_TO_SWAP)
     return np.array([partition.squares for partition in Cloud(noise).path(most, rng, swaps)])
-
-
-# -- One group's clusters, their number chosen by the similarity statistic (Algorithm 1).
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,9 @@
-"""The t-MVR test (Dazard and Rao 2012)."""
+"""The t-MVR test of every level against the baseline (Dazard and Rao 2012).
+
+The statistic is Welch's t with its means and variances averaged over a cluster of features
+(equations 11 and 12). Its p-values come from a resampled null that is pooled over the features
+(section 4.3).
+"""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -20,7 +25,11 @@ from stagewise.methods.mvr.clusters import (
 from stagewise.methods.mvr.kmeans import Cloud
 from stagewise.seeds import derive_seed, random_stream
 
-# -- The t-MVR statistic (Dazard and Rao 2012, eq. 11 and 12).
+# The k-means swaps that are tried in a resample.
+_SWAPS = 1
+_RESAMPLES_AT_ONCE = 32
+# A contrast of no more samples than this gets a warning that it has little power.
+_TOO_FEW_SAMPLES = 6
 
 
 @dataclass(frozen=True)
@@ -53,12 +62,6 @@ def regularised_t(
     standard_error = np.sqrt(np.where(error > 0, error, np.nan))
     statistic = cluster_average(effect, merged) / standard_error
     return RegularisedT(effect, standard_error, statistic, effect / standard_error, merged)
-
-
-# -- P-values of t-MVR from a resampled null that is pooled over features (section 4.3).
-
-_SWAPS = 1
-_RESAMPLES_AT_ONCE = 32
 
 
 def _bootstrap(values: FloatArray, rng: np.random.Generator) -> FloatArray:
@@ -149,11 +152,6 @@ def _exceedances(found: RegularisedT, cutoffs: FloatArray) -> IntArray:
         sizes = np.sort(np.abs(statistic[~np.isnan(statistic)]))
         rows.append(len(sizes) - np.concatenate([[0], np.searchsorted(sizes, ascending)]))
     return np.array(rows)
-
-
-# -- The t-MVR test of every level against the baseline.
-
-_TOO_FEW_SAMPLES = 6
 
 
 def t_mvr(
