@@ -1,4 +1,9 @@
-"""`interaction`: shrinkage F tests of probe × line, or of two factors."""
+"""`interaction`: shrinkage F tests of probe × line, or of two factors (Yang et al. 2011).
+
+`choice` finds the column to cross with the groups, and `layouts` arranges the values for it.
+`statistics` computes the F statistics, `p_values` compares them with their permutations, and
+`steps` puts these together as the workflow's jobs.
+"""
 
 from stagewise.fit.declaration import FigureInfo, Method, Options
 from stagewise.fit.result import Fit

@@ -1,4 +1,7 @@
-"""Which interaction is tested, and when that test cannot be trusted."""
+"""Which interaction is tested, and when that test cannot be trusted to hold its error rate.
+
+The groups are crossed with the column that the user named, or else with the only evident one.
+"""
 
 import re
 import shlex
@@ -14,9 +17,7 @@ from stagewise.messages import InputError, Note, quoted, suggestion
 from stagewise.spelling import folded, natural_order
 from stagewise.study import Study
 
-# -- Which interaction is tested: the column that the user named, or the only evident one.
-
-# The fly has a gene called nan.
+# Cells of an annotation column that name no gene. "nan" does name one, in the fly.
 _NO_GENE = UNKNOWN - {"nan"} | {"-", "--", "---", "."}
 _GENE_HEADER = re.compile(
     r".*(gene|symbol|protein|probeset|transcriptcluster)(id|name|group|accession)?s?"
@@ -26,6 +27,9 @@ _HOW_TO_NAME = (
     "interaction.second_factor=COLUMN. For probes, exons or peptides, name the annotation column "
     "of their genes with --set interaction.gene_column=COLUMN."
 )
+_DEFAULT = "FGen with unrestricted permutation of residuals"
+# Above this median of Box's ε, the probes of a gene count as equally noisy.
+_NEARLY_SPHERICAL = 0.85
 
 
 @dataclass(frozen=True)
@@ -180,9 +184,7 @@ def _cell_problems(study: Study, factor: Crossing) -> list[str]:
     return []
 
 
-# -- When the chosen form of `interaction` cannot be trusted to hold its error rate.
-
-_DEFAULT = "FGen with unrestricted permutation of residuals"
+# -- Warnings about the chosen test
 
 
 def scheme_in_words(options: Options) -> str:
@@ -231,7 +233,7 @@ def choice_warnings(options: Options, genes: int) -> tuple[Note, ...]:
 def sphericity_warnings(options: Options, sphericity: FloatArray) -> tuple[Note, ...]:
     """`sphericity` is Box's ε of the genes with three or more probes."""
     guarded = options["statistic"] == "FGen" and options["null_distribution"] == "pooled"
-    if len(sphericity) == 0 or np.median(sphericity) > 0.85:
+    if len(sphericity) == 0 or np.median(sphericity) > _NEARLY_SPHERICAL:
         return ()
     text = (
         f"The probes of a gene differ in noise (median sphericity {np.median(sphericity):.2f}), "

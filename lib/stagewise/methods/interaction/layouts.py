@@ -1,4 +1,8 @@
-"""The two layouts, and their statistics as observed and under permutations."""
+"""The two layouts, and their statistics as observed and under the four permutation schemes.
+
+The split-plot tests probe × line within each gene, and the two-factor layout tests group × second
+factor for each feature. Both hold their values in blocks of genes, as the compiled loops want them.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -20,10 +24,11 @@ from stagewise.methods.interaction.statistics import (
 )
 from stagewise.seeds import derive_seed, random_stream
 
-# -- The two layouts, arranged as the compiled loops want them.
-
 # Few enough that a block stays in the processor's cache through many permutations.
 _BLOCK_GENES = 256
+# Genes times permutations that are held at once, but never fewer permutations than the second.
+_CHUNK = 10_000
+_FEWEST_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
@@ -188,12 +193,12 @@ def _blocks(
     return [Block(*(np.ascontiguousarray(x[..., part]) for x in arrays)) for part in parts]
 
 
-# -- The statistics of the data as they are.
+# -- The observed statistics
 
 
 @dataclass(frozen=True)
 class Observed:
-    """Arrays with the layout's genes along the last axis.
+    """The statistics of the data as they are, with the layout's genes along the last axis.
 
     Attributes
     ----------
@@ -212,7 +217,7 @@ class Observed:
 
 
 def observe(layout: InteractionLayout) -> Observed:
-    """Computed from the residuals, so that large main effects cost no precision."""
+    """The observed statistics, from the residuals so that large main effects cost no precision."""
     parts = [
         layout.squares(block.residuals, np.arange(len(layout.groups) * block.probes)[None])
         for block in layout.blocks
@@ -261,11 +266,7 @@ def tenfold_shares(layout: InteractionLayout, observed: Observed) -> tuple[float
     return float(found), float(np.clip(1 - np.average(closer, weights=genes), 0, 1))
 
 
-# -- The four permutation schemes, and the statistics under each permutation.
-
-# Genes times permutations that are held at once.
-_CHUNK = 10_000
-_FEWEST_AT_ONCE = 8
+# -- The statistics under permutation
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,10 @@
-"""From permuted statistics to p-values."""
+"""From permuted statistics to p-values, against each gene's own null or that of all genes.
+
+FGen's pooled p-value has a floor, from the tail that unequal variances give it. Unrestricted
+permutation spreads a gene's noisy values evenly over lines and probes. The real statistic has
+fewer effective degrees of freedom than the permuted ones, which matters little at 5% and a great
+deal in the far tail, where an FDR is decided.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -24,7 +30,7 @@ from stagewise.methods.interaction.statistics import (
     true_spread,
 )
 
-# -- From permuted statistics to p-values, against each gene's own null or that of all genes.
+# -- Permutation p-values
 
 # The grid of log F on which tail areas are tabulated.
 _LOWEST, _STEP, _POINTS = -14.0, 1 / 16, 1000
@@ -46,7 +52,10 @@ def tally(
     seed: int,
     permutations: range,
 ) -> NullCounts:
-    """Count over some of the permutations. Counts add, so batches of any size give one result."""
+    """Count the null statistics of some permutations that reach each observed one.
+
+    Counts add, so batches of any size give one result.
+    """
     # A permutation that only reorders replicates gives the observed statistic, but for rounding.
     bars = observed.statistics * (1 - TIE) - TIE
     reached = np.zeros(bars.shape, dtype=np.int64)
@@ -103,14 +112,11 @@ def _look_up(statistics: FloatArray, scores: FloatArray, kinds: IntArray) -> Flo
     return statistics
 
 
-# -- A floor under FGen's pooled p-value, from the tail that unequal variances give it.
-# Unrestricted permutation spreads a gene's noisy values evenly over lines and probes. The real
-# statistic has fewer effective degrees of freedom than the permuted ones, which matters little at
-# 5% and a great deal in the far tail, where an FDR is decided.
+# -- The floor under FGen's pooled p-value
 
 # The share of genes, those whose variances scatter most, that must also pass with less shrinkage.
 _OUTLYING = 0.01
-# Half degrees of freedom, on which ψ′ is inverted.
+# Values of df/2, over which the trigamma function is inverted by interpolation.
 _GRID = np.geomspace(0.05, 1e7, 2000)
 
 
@@ -189,7 +195,7 @@ def _effective_contrasts(layout: InteractionLayout, variances: FloatArray) -> Fl
     return first * second / third
 
 
-# -- How far a gene's probes are from being equally noisy and equally correlated.
+# -- How far a gene's probes are from being equally noisy and equally correlated
 
 
 def probe_sphericity(layout: InteractionLayout) -> FloatArray:
@@ -236,7 +242,7 @@ def _excess(layout: InteractionLayout, block: Block) -> FloatArray:
     return np.where(paired, [excess, noise], [[0.0], [2.0]])
 
 
-# -- The chosen statistic's p-value, and every other statistic beside it.
+# -- The chosen statistic's p-value, with the others beside it
 
 
 @dataclass(frozen=True)
@@ -255,7 +261,10 @@ def weigh(
     statistic: str,
     pooled: bool,
 ) -> GeneEvidence:
-    """FGen against the pooled null gets the larger of its permutation and model p-values."""
+    """The p-values of every statistic, and of the chosen one.
+
+    FGen against the pooled null gets the larger of its permutation and model p-values.
+    """
     permuted, sphericity = permutation_p_values(tallies), probe_sphericity(layout)
     moderated, moderated_p = moderated_f(layout, observed)
     model_p = model_p_values(layout, observed.squares, sphericity)

@@ -1,4 +1,12 @@
-"""Compiled sums of squares, shrunken variances and the F statistics built on them."""
+"""Compiled sums of squares, shrunken error variances and the eight F statistics built on them.
+
+Each function serves many genes under many orders of their values. Genes lie along the last axis,
+so that every inner loop is over consecutive numbers.
+
+Shrinking variances afresh in every permutation is mostly logs and exps, and a call to the C
+library keeps a loop scalar. So `log` and `exp` here are plain arithmetic, good to about 1e-14,
+which the compiler can put in vector registers.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -11,9 +19,10 @@ from scipy import special
 from stagewise.arrays import FloatArray, IntArray
 from stagewise.compiling import cached_njit
 
-# -- A logarithm and an exponential that the compiler can put in vector registers.
-# Shrinking variances afresh in every permutation is mostly logs and exps, and a call to the C
-# library keeps a loop scalar. These are plain arithmetic, good to about 1e-14.
+STATISTICS = ("F1", "F2", "F3", "FCui", "FGen", "FGen-gene", "FGen-grp", "FGen-ce")
+
+NEGLIGIBLE = 1e-12
+"""A variance below this share of a gene's mean square is zero but for rounding."""
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "nogil": True}
 
@@ -25,7 +34,10 @@ _exact = numba.njit(fastmath={"contract"}, forceinline=True, **_OPTIONS)
 # The compiler supplies an intrinsic's first argument, which a type checker would ask for.
 _intrinsic: Any = intrinsic
 
+# -- A logarithm and an exponential that vectorise
+
 _LOG_2 = math.log(2)
+# Adding this rounds a number to an integer, which then stands in the lowest bits of the sum.
 _ROUNDER = 1.5 * 2.0**52
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -73,12 +85,7 @@ def exp(x: float) -> float:
     return _number(_bits(low + v * (middle + v * high)) + (_bits(rounded) << 52))
 
 
-# -- Shrunken error variances and the eight F statistics that are built on them.
-
-STATISTICS = ("F1", "F2", "F3", "FCui", "FGen", "FGen-gene", "FGen-grp", "FGen-ce")
-
-NEGLIGIBLE = 1e-12
-"""A variance below this share of a gene's mean square is zero but for rounding."""
+# -- Shrunken variances and F statistics
 
 
 class Freedom(NamedTuple):
@@ -206,8 +213,7 @@ def true_spread(scatter: float, count: int, noise: float) -> float:
     return scatter / count - noise if scatter > count * noise else 0.0
 
 
-# -- The analysis of variance of many genes under many orders of their values.
-# Genes lie along the last axis, so that every inner loop is over consecutive numbers.
+# -- Sums of squares
 
 
 @compiled

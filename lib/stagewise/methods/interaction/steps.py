@@ -1,4 +1,9 @@
-"""The steps of `interaction` with their options, covariates and weights applied."""
+"""The steps of `interaction`: arrange the study, count batches of permutations, make the fit.
+
+The tests are written for plain cells of equally precise samples. With covariates or precision
+weights, the values are exchanged for plain ones that have the same sums of squares as the weighted
+regression on cells and covariates: for the interaction, and for the error in each cell.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -30,10 +35,9 @@ from stagewise.methods.interaction.layouts import (
 from stagewise.methods.interaction.p_values import NullCounts, tally, weigh
 from stagewise.study import Features, Study
 
-# -- Covariates and precision weights, for tests that are written for plain cells of equal samples.
-# The values are exchanged for plain ones with the same sums of squares as the weighted regression
-# on cells and covariates has: for the interaction, and for the error in each cell.
+# -- Covariates and precision weights
 
+# The residual degrees of freedom that covariates must leave to a cell with replicates.
 _LEAST_DF = 0.3
 
 
@@ -56,7 +60,10 @@ def adjust(
     covariates: FloatArray | None,
     weights: FloatArray | None,
 ) -> AdjustedValues:
-    """`contrasts` are those of the `Layout`: orthonormal rows, for cell means times √size."""
+    """Plain values with the sums of squares of the weighted regression on cells and covariates.
+
+    `contrasts` are those of the `InteractionLayout`: orthonormal rows, for cell means times √size.
+    """
     members, sizes = np.eye(cells.max() + 1)[cells], np.bincount(cells)
     model = members if covariates is None else np.column_stack([members, covariates])
     rows = np.pad(contrasts * np.sqrt(sizes), ((0, 0), (0, model.shape[1] - len(sizes))))
@@ -109,7 +116,7 @@ def _totals(values: FloatArray, sets: IntArray) -> FloatArray:
     return sums[sets]
 
 
-# -- The steps of `interaction` with their options applied: batches of permutations, then the fit.
+# -- The steps
 
 
 @dataclass(frozen=True)
@@ -168,7 +175,7 @@ def _adjusted(
 def permutation_step(
     arranged: Arranged, options: Options, seed: int, permutations: range
 ) -> NullCounts:
-    """One batch."""
+    """Count, over one batch of permutations, how often each observed statistic is reached."""
     scheme = Scheme(options["permute"] == "residuals", options["restricted"])
     pooled = options["null_distribution"] == "pooled"
     return tally(arranged.layout, arranged.observed, scheme, pooled, seed, permutations)
