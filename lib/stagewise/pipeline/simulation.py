@@ -1,4 +1,10 @@
-"""What a simulation study will run: its scenarios, its batches and its record."""
+"""What a simulation study will run: its scenarios, its batches and its record.
+
+The scenarios come from the study's preset, the quick version of it, and the user's changes. A
+preset in `config/studies/` has `replicates`, `batch_size`, `defaults` (every setting), `scenarios`
+(each one's changes, which may include `replicates` and `batch_size`) and `quick`, whose keys are
+those of the config's `simulate` block.
+"""
 
 import platform
 import re
@@ -17,11 +23,6 @@ from stagewise.pipeline.provenance import FORMAT_VERSION
 from stagewise.simulate.batches import Batch, batch_name, batch_range, plan_batches
 from stagewise.simulate.declaration import Scenario, SimulationStudy
 from stagewise.simulate.studies import get_study
-
-# -- A study's scenarios: its preset, the quick version of it, and the user's changes.
-# A preset in `config/studies/` has `replicates`, `batch_size`, `defaults` (every setting),
-# `scenarios` (each one's changes, which may include `replicates` and `batch_size`) and `quick`,
-# whose keys are those of the config's `simulate` block.
 
 _COUNTS = ("replicates", "batch_size")
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._+-]*")
@@ -92,7 +93,7 @@ def _setting_problems(place: str, changes: Mapping[str, Any], base: Mapping[str,
 
 
 def _like(value: Any, model: Any) -> Any:
-    """YAML reads 1e-3 as text."""
+    """The value as a number if the preset's `model` is one, since YAML reads 1e-3 as text."""
     if isinstance(model, float) and isinstance(value, str):
         with suppress(ValueError):
             return float(value)
@@ -103,9 +104,6 @@ def _same_kind(value: Any, model: Any) -> bool:
     if isinstance(model, list) and isinstance(value, list):
         return not model or all(_same_kind(item, model[0]) for item in value)
     return model is None or type(value) is type(model) or (type(model), type(value)) == (float, int)
-
-
-# -- What a simulation study will run, and its record.
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""Every method's realised FDR and true calls beside limma's, on experiments with a known truth."""
+"""Every method's realised FDR and true calls beside limma's, on experiments with a known truth.
+
+Each method's calls are made as an analysis makes them. `moderated_t`, which equals limma's
+moderated t, is the reference.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -20,8 +24,6 @@ from stagewise.study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# -- Each method's calls on one simulated experiment, made as an analysis makes them.
 
 REFERENCE = "moderated_t"
 KNOWN_BATCH = "moderated_t_given_batch"
@@ -123,12 +125,13 @@ def _on_one_chromosome(study: Study) -> Study:
     return replace(study, features=replace(study.features, annotation=places))
 
 
-# -- Calls against the truth, and their summary over replicates.
+# -- Calls against the truth
 
 _ERRORS = ("fdr", "pooled_fdr", "any_call", "false_calls", "on_off_calls", "false_on_off_calls")
 _FINDS = ("true_calls", "share_found", "right_patterns")
 _LABELS = ("method", "patterns", "band")
 _NUMBERS = (*_ERRORS, *_FINDS, "features", "expected", "right")
+# The bands into which pattern probabilities are sorted.
 _EDGES = (0, 0.3, 0.5, 0.7, 0.85, 0.95, 1)
 
 
@@ -234,8 +237,6 @@ def ratio_of_sums(top: "pd.Series", bottom: "pd.Series") -> tuple[float, float]:
     return float(ratio), float((top - ratio * bottom).sem() / bottom.mean())
 
 
-# -- Every method's realised FDR and true calls beside limma's, which the moderated t equals.
-
 STUDY = SimulationStudy(
     name="calibration",
     title="Error rate and power beside limma",
@@ -245,7 +246,7 @@ STUDY = SimulationStudy(
     summarise=summarise,
     tables=("error_rate", "power", "pattern_probability"),
     figures=tuple(
-        FigureInfo(name, title, guide, f"calibration_study:{name}")
+        FigureInfo(name, title, guide, f"{__name__}.figures:{name}")
         for name, title, guide in (
             ("error_rate", "Realised FDR", "At or left of the dashed line is good."),
             ("power", "True calls", "Further right is better, provided that the FDR holds."),

@@ -1,4 +1,8 @@
-"""Simulated experiments with a known truth, and what a scenario may ask of them."""
+"""Simulated experiments with a known truth, and what a scenario may ask of them.
+
+An experiment is noise, any hidden structure (subjects, a batch), and planted changes. Its values
+may then go missing, at random or because they are low.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,8 +18,11 @@ from stagewise.messages import InputError
 from stagewise.methods import METHOD_NAMES, get_method
 from stagewise.simulate.declaration import Scenario
 
-# -- Values that go missing because they are low.
-
+# Features × samples of the example, which bound an experiment that borrows its noise.
+EXAMPLE_SHAPE = (12_625, 90)
+# The share of staged changes that last to the final level.
+_SUSTAINED_SHARE = 0.6
+# The settings that are SDs of the detection limit.
 _SPREADS = ("detection_width", "own_limit_sd", "group_limit_sd", "depth_sd")
 
 
@@ -46,12 +53,6 @@ def detection_demands(scenario: Scenario) -> dict[str, Any]:
         in (0, len(scenario["group_sizes"]))
         and all(isinstance(shift, int | float) for shift in shifts),
     }
-
-
-# -- Simulated experiments with a known truth: noise, hidden structure and planted changes.
-
-EXAMPLE_SHAPE = (12_625, 90)
-_SUSTAINED_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -190,7 +191,7 @@ def _together(count: int, contrasts: int, rng: np.random.Generator) -> IntArray:
 PATTERNS = {"staged": _staged, "scattered": _scattered, "together": _together}
 
 
-# -- What a scenario of the calibration study may ask for.
+# -- What a scenario may ask for
 
 
 def scenario_problems(scenario: Scenario) -> list[str]:

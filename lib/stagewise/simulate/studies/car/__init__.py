@@ -1,4 +1,7 @@
-"""The simulations of Brown et al., beside the values that they print."""
+"""The adjacency, pathway, misspecified and Ising simulations of Brown et al. (§2.2 and §3).
+
+Each is tabulated beside the values that the paper prints.
+"""
 
 import math
 from collections.abc import Mapping
@@ -17,6 +20,7 @@ from stagewise.methods.car.graphs import (
     Graph,
     chain_graph,
     lattice_graph,
+    morans_i,
     set_graph,
 )
 from stagewise.methods.scott_berger.inclusion import CarPrior, InclusionPosterior, InclusionPrior
@@ -27,11 +31,12 @@ from stagewise.study import Study
 if TYPE_CHECKING:
     import pandas as pd
 
-# -- The simulated data sets of Brown et al. (§2.2 and §3).
+# -- The data sets
 
 # The paper's text starts the first set at gene 11, but its Table 3 counts 100 genes in sets.
 BLOCKS = np.array([0, 110, 210, 310, 410])[:, None] + np.arange(20)
 ACTIVE = (1, 4)
+"""Which of the `BLOCKS` change in the pathway and misspecified designs."""
 _ISING_SWEEPS = 300
 
 
@@ -112,7 +117,7 @@ def _tested(
     return Replicate(z, shift != 0, np.hstack([control, treated]), sets, order)
 
 
-# -- The methods that each design compares.
+# -- The methods that each design compares
 
 QUANTILES = np.arange(1, 40, 2) / 40
 _PROBABILITY, _FDR, _SAM_FDRS = 0.95, 0.05, (0.05, 0.10, 0.15)
@@ -189,7 +194,6 @@ def _car(
 ) -> Outcome:
     from stagewise.methods.car.chains import run_chain
     from stagewise.methods.car.field import car_field
-    from stagewise.methods.car.graphs import morans_i
     from stagewise.methods.car.sampled_fit import agreement, combine, interval_if_included
 
     z, prior_field = z[rows], car_field(graph, d)
@@ -264,7 +268,7 @@ def _sam(values: FloatArray, seed: int) -> Outcome:
     return Outcome(np.arange(len(values)), np.abs(fit.statistic[:, 0]), calls)
 
 
-# -- The values that Brown et al. print, by scenario, method, rule and quantity.
+# -- The printed values, by scenario, method, rule and quantity
 
 _AT_95 = "probability_0.95"
 
@@ -315,7 +319,7 @@ PRINTED = {
 }
 
 
-# -- The adjacency, pathway, misspecified and Ising simulations of Brown et al.
+# -- Scores and tables
 
 _WITH_SAMPLES = {
     "adjacency": adjacency,

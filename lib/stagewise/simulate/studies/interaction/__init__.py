@@ -1,4 +1,4 @@
-"""The simulations of Yang et al. (2011): the data, their tests, and the tables."""
+"""The simulations of Yang et al. (2011), and beyond them the FDR of the default test."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,12 +14,8 @@ from stagewise.simulate.declaration import Scenario, SimulationStudy, Tables
 if TYPE_CHECKING:
     import pandas as pd
 
-# -- What tables of simulation results call the tests that are not one statistic with one scheme.
-
+# What the tables call the tests that are not one statistic with one permutation scheme.
 TABLED, GUARDED, NO_SCHEME = "F1 tabled", "FGen with floor", "none"
-
-
-# -- The simulated experiments.
 
 SCHEMES = {
     "residual_unrestricted": (True, False),
@@ -90,7 +86,7 @@ def check(scenario: Scenario) -> list[str]:
     return [text for text, met in demands.items() if not met]
 
 
-# -- Testing and scoring one simulated experiment.
+# -- Testing and scoring one experiment
 
 
 @dataclass(frozen=True)
@@ -169,7 +165,7 @@ def score(data: Replicate, outcome: Outcome, scenario: Scenario) -> Table:
     }
 
 
-# -- The study's tables, beside those of the paper.
+# -- The tables, beside the paper's
 
 # Tables 1 and 2: the percentage of false calls at a nominal 5%.
 _COLUMNS = ("F1", "F2", "F3", "FCui", "FGen", "FGen-gene", "FGen-grp")
@@ -228,8 +224,6 @@ def summarise(scores: "pd.DataFrame", scenarios: Mapping[str, Scenario]) -> Tabl
     }
 
 
-# -- The simulations of Yang et al. (2011), and the FDR of the default that goes beyond them.
-
 STUDY = SimulationStudy(
     name="interaction",
     title="Shrinkage F tests for an interaction",
@@ -239,7 +233,7 @@ STUDY = SimulationStudy(
     summarise=summarise,
     tables=("raw_permutation", "residual_permutation", "power", "fdr"),
     figures=tuple(
-        FigureInfo(name, title, guide, f"interaction_study:{name}")
+        FigureInfo(name, title, guide, f"{__name__}.figures:{name}")
         for name, title, guide in (
             ("false_calls", "Tables 1 and 2", "A valid test stays at or below the dashed line."),
             ("power_curves", "Figure 1", "Higher is better; a dashed test is not valid there."),

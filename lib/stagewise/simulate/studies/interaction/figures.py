@@ -35,9 +35,7 @@ def false_calls(tables: Mapping[str, pd.DataFrame]) -> Figure:
     figure, grid = panels(scenarios, "", "False calls (%)", sharey=True)
     figure.set_size_inches(figure.get_size_inches() * [1.4, 1.15])
     for scenario, axes in zip(scenarios, grid, strict=True):
-        for (_, scheme), rows in table[table["scenario"] == scenario].groupby(
-            ["scenario", "scheme"]
-        ):
+        for scheme, rows in table[table["scenario"] == scenario].groupby("scheme"):
             index = schemes.index(scheme)
             x = rows["statistic"].map(_STATISTICS.index) + 0.18 * (index - (len(schemes) - 1) / 2)
             axes.vlines(x, rows["ours"], rows["printed"], color=PALETTE[index], linewidth=0.6)
@@ -78,7 +76,6 @@ def fdr(tables: Mapping[str, pd.DataFrame]) -> Figure:
         for index, (statistic, label) in enumerate(labels.items()):
             rows = table[(table["statistic"] == statistic) & ((table["effect"] > 0) == some)]
             y = rows["scenario"].map(scenarios.index) + 0.2 * (index - 1)
-
             axes.errorbar(
                 rows["ours"],
                 y,

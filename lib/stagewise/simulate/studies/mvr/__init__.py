@@ -1,4 +1,7 @@
-"""The simulations of Dazard and Rao (2012): the data, what is measured, and the tables."""
+"""The simulations of Dazard and Rao (2012, section 5), and the error rate of what rests on MVR.
+
+The data follow the paper's model 13 or 14, or are normal. `fits` runs the methods on them.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -13,8 +16,6 @@ from stagewise.simulate.declaration import Scenario, SimulationStudy, Tables
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# -- The data of the `mvr` study: the paper's models 13 and 14, and normal values.
 
 MODELS = ("model13", "model14", "normal")
 NORMALISATIONS = ("vsn", "loess", "quantile")
@@ -81,7 +82,7 @@ def check(scenario: Scenario) -> list[str]:
     return [text for text, met in demands.items() if not met]
 
 
-# -- What the `mvr` study measures in one replicate, as rows of one long table.
+# -- What is measured in one replicate, as rows of one long table
 
 Results: TypeAlias = Mapping[str, Mapping[str, FloatArray]]
 Row: TypeAlias = tuple[str, str, str, str, float]
@@ -155,7 +156,7 @@ def _errors(data: Replicate, p_values: Mapping[str, FloatArray], fdr: float) -> 
         yield "error_rate", "", method, "true_calls", called.sum() - false_calls
 
 
-# -- The tables of the `mvr` study, beside the paper's.
+# -- The tables, beside the paper's
 
 # What each table calls its subsets.
 _SUBSETS = {
@@ -232,8 +233,6 @@ def summarise(scores: "pd.DataFrame", scenarios: Mapping[str, Scenario]) -> Tabl
     headings = {"subset": "features", "quantity": "feature", "measured": "absolute_statistic"}
     return tables | {"statistics": statistics.rename(columns=headings)}
 
-
-# -- The simulations of Dazard and Rao (2012, section 5), and the error rate of what rests on MVR.
 
 STUDY = SimulationStudy(
     name="mvr",

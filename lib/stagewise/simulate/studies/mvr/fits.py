@@ -1,4 +1,9 @@
-"""The methods that the `mvr` study runs on one data set."""
+"""The methods that the `mvr` study runs on one data set.
+
+The `RIVALS` are the statistics that Dazard and Rao (2012, section 5.3) compare t-MVR with. Each
+takes the complete features × samples of the baseline and of a level, and returns a statistic for
+level minus baseline. They serve to rank features, so none has a p-value.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -35,10 +40,7 @@ from stagewise.simulate.declaration import Scenario
 from stagewise.simulate.studies.mvr import Replicate
 from stagewise.study import Study
 
-# -- The statistics that Dazard and Rao (2012, section 5.3) compare t-MVR with.
-# Each takes the complete features × samples of the baseline and of a level, and returns a statistic
-# for level minus baseline. They serve to rank features, so none has a p-value.
-
+# The most clusters that CART may split a group's SDs into.
 _MOST_LEAVES = 30
 
 
@@ -140,7 +142,7 @@ RIVALS: dict[str, Callable[[FloatArray, FloatArray], FloatArray]] = {
 }
 
 
-# -- The methods that the `mvr` study runs on one data set.
+# -- One data set through all the methods
 
 _NORMALISE: dict[str, Callable[[FloatArray], FloatArray]] = {
     "vsn": lambda values: fit_calibration(values).apply(values),

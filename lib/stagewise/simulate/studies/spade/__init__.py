@@ -1,4 +1,4 @@
-"""q-values and SPADE as estimates of which hypotheses are null (Ghosh 2006)."""
+"""q-values and SPADE as estimates of which hypotheses are null (Ghosh 2006, section 5.1)."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -16,8 +16,7 @@ from stagewise.threshold.pi0 import NullShare, lbe_pi0, splosh_share, storey_pi0
 if TYPE_CHECKING:
     import pandas as pd
 
-# -- Tables 2 and 3 of Ghosh (2006), as printed.
-
+# Tables 2 and 3 of the paper, as printed.
 _COLUMNS = [
     (estimate, estimator)
     for estimate in ("q_value", "spade")
@@ -67,8 +66,6 @@ PRINTED = {
 }
 """By scenario, estimate, estimator of π0 and quantity."""
 
-
-# -- q-values and SPADE as estimates of which hypotheses are null (Ghosh 2006, section 5.1).
 
 _RISKS = ("squared_error", "absolute_error")
 _MIXTURE = ("pi0", "clipped")
@@ -169,7 +166,9 @@ STUDY = SimulationStudy(
     summarise=_summarise,
     tables=("risk", "misclassification", "mixture"),
     figures=tuple(
-        FigureInfo(name, title, "Lower is better; open marks are printed.", f"spade_study:{name}")
+        FigureInfo(
+            name, title, "Lower is better; open marks are printed.", f"{__name__}.figures:{name}"
+        )
         for name, title in (
             ("squared_error", "Table 2, squared error"),
             ("absolute_error", "Table 2, absolute error"),

@@ -159,7 +159,7 @@ STUDY = SimulationStudy(
     summarise=_summarise,
     tables=("misclassification", "sawtooth", "model"),
     figures=tuple(
-        FigureInfo(name, title, guide, f"zcut_study:{name}")
+        FigureInfo(name, title, guide, f"{__name__}.figures:{name}")
         for name, title, guide in (
             ("misclassification", "Misclassification by cutoff", "Lower is better."),
             ("sparsity", "Risk against sparsity", "Lower is better."),
