@@ -5,8 +5,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-# -- What stagewise tells its user: errors that stop a run, and notes that travel with results.
-
 
 class InputError(ValueError):
     """Mistakes in the user's files or options, each naming its place, cause and way out."""
@@ -49,11 +47,8 @@ def quoted(names: Iterable[object], most: int = 6) -> str:
     return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
 
 
-# -- Gathering problems, so that the user can mend them all at once.
-
-
 class Problems(list[str]):
-    """What is wrong with the input so far."""
+    """What is wrong with the input so far, gathered so that the user can mend it all at once."""
 
     @contextmanager
     def gathering(self) -> Iterator[None]:

@@ -49,7 +49,7 @@ def find_column(file: str, header: Sequence[str], column: str) -> int:
     )
 
 
-# -- Numbers as people write them: decimal commas, thousands marks and spellings of "missing".
+# -- Numbers: decimal commas, thousands marks and spellings of "missing"
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "missing", "filtered", "nd", "n.d."}
@@ -164,13 +164,14 @@ def _to_float(cell: str, style: NumberStyle, missing: Collection[str]) -> float 
         return None
 
 
-# -- Ordering and comparing the labels of a factor.
+# -- Ordering and comparing the labels of a factor
 
 _WHOLE_LABEL = re.compile(r"[-+]?\d*[.,]?\d+(?:e[-+]?\d+)?")
 # A dash is a minus sign only where it cannot be a hyphen: "-2 h" and "day -1", but not "T-3".
 _NUMBER = re.compile(r"((?:(?<![^\s_(])-)?\d+(?:[.,]\d+)?)")
 # Punctuation, unless it stands between digits, and a hyphen before a letter: not "CD4-".
 _STRAY_MARKS = re.compile(r'(?<!\d)[\s.,;:_?!"]|[\s.,;:_?!"](?!\d)|(?<=\w)-(?=[^\W\d])')
+# In a word shorter than this, one changed letter is not taken for a typing slip.
 _SHORTEST_WORD = 4
 
 

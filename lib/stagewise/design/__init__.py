@@ -11,7 +11,11 @@ import numpy as np
 from stagewise.arrays import FloatArray, IntArray
 from stagewise.messages import Note
 
-# -- What a study is asked: the levels of its groups, and hypotheses on the model's coefficients.
+CROSS = " × "
+"""What joins the names of crossed columns, and of their levels."""
+
+# An amount with more distinct values than this does not sort the samples into groups.
+_MOST_GRADES = 16
 
 
 @dataclass(frozen=True)
@@ -105,9 +109,6 @@ class Hypothesis:
         return " vs ".join(self.pair) if self.pair else self.name
 
 
-# -- A model's fitted means along one tested column, as a plot needs them.
-
-
 @dataclass(frozen=True)
 class Trace:
     """An interaction plot or fitted curves, for any feature (emmip in R's emmeans).
@@ -138,14 +139,6 @@ class Trace:
     def reordered(self, order: IntArray) -> "Trace":
         """The same trace with its samples in another order."""
         return replace(self, position=self.position[order], line=self.line[order])
-
-
-# -- The design of a study: one linear model, and the hypotheses to test in it.
-
-CROSS = " × "
-"""What joins the names of crossed columns, and of their levels."""
-
-_MOST_GRADES = 16
 
 
 @dataclass(frozen=True)
@@ -305,10 +298,13 @@ class Design:
         return tuple(found)
 
     def without_hypotheses(self) -> "Design":
-        """All that reading and preparing a study depend on. Few new contrasts change it."""
+        """The part of the design that reading and preparing a study depend on.
+
+        Few new contrasts change it, so those steps need not run again for them.
+        """
         return replace(self, stated=(), lfc=0.0, remarks=(), background=self.beyond_levels())
 
-    # Its released name.
+    # The name that released code calls it by.
     unasked = without_hypotheses
 
     def reordered(self, order: IntArray) -> "Design":

@@ -1,4 +1,4 @@
-"""The design of a study that has a formula or named contrasts."""
+"""The design of a study that has a formula or named contrasts, and its fitted means for plots."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,8 +18,11 @@ from stagewise.design.terms import LinearModel, term_name
 from stagewise.messages import InputError, Note, Problems, quoted
 from stagewise.spelling import folded, looks_numeric, r_name, respelling_notes
 
-# -- The fitted means of a formula along each tested column.
+# The name of the one level of a study whose samples fall into no groups.
+_ALL = "all samples"
 
+# What keeps the plots of fitted means readable: traces in all, lines in a trace, levels along its
+# axis, and points on a curve.
 _MOST_TRACES, _MOST_LINES, _MOST_LEVELS, _CURVE_POINTS = 4, 7, 60, 31
 
 
@@ -69,11 +72,6 @@ def _trace(means: Means, along: Variable, variables: Sequence[Variable]) -> Trac
         names,
         CROSS.join(factor.column for factor in factors),
     )
-
-
-# -- The design of a study that has a formula or named contrasts.
-
-_ALL = "all samples"
 
 
 def formula_design(
@@ -138,7 +136,10 @@ def _replication(columns: FloatArray) -> float:
 def _with_kinds_of_r(
     sheet: Sheet, rows: Sequence[int], entries: Sequence[Entry], options: Mapping[str, Any]
 ) -> tuple[dict[str, Any], list[Note]]:
-    """For nf-core's contrasts, numbers are a factor if they block and an amount in a formula."""
+    """The options with the kinds that R gives to the columns of nf-core's contrasts, and notes.
+
+    A column of numbers is a factor if it blocks, and an amount if it stands in a formula.
+    """
     stated = {folded(name) for key in ("numeric", "categorical") for name in options[key]}
     written = " ".join(entry.coefficients for entry in entries)
 
@@ -269,7 +270,7 @@ def _crossed(stated: StatedHypotheses) -> list[Variable]:
 
 
 def _in_formula_order(variables: Sequence[Variable], model: LinearModel) -> list[Variable]:
-    """So that the design does not depend on which contrast was named first."""
+    """Sort the variables, so that the design does not depend on which contrast was named first."""
     names = list(model.variables)
     return sorted(variables, key=lambda variable: names.index(variable.name))
 

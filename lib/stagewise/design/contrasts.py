@@ -1,4 +1,9 @@
-"""The hypotheses that the `design` block states, as weights and in words."""
+"""The hypotheses that the `design` block states, as weights and in words.
+
+An `Entry` is a contrast or test as the user wrote it. `Means` turns a sum of fitted means into
+weights on the model's coefficients, as limma's makeContrasts does for a sum of coefficients.
+`StatedHypotheses` gathers the results, each restated in words so that the user can check it.
+"""
 
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
@@ -58,9 +63,6 @@ class Entry:
         return " + ".join(filter(None, [formula, added])) if formula else f"~ {added}"
 
 
-# -- A signed contrast of fitted means as a hypothesis, and in words.
-
-
 @dataclass(frozen=True)
 class FittedMean:
     """The mean at some values of the sheet's columns; or there, the slope on an amount."""
@@ -71,7 +73,7 @@ class FittedMean:
 
 @dataclass(frozen=True)
 class Means:
-    """What names can mean: the model, its samples, and the column of groups if there is one."""
+    """Resolves the names in a contrast, given the model, its samples and any column of groups."""
 
     model: LinearModel
     samples: Sequence[str]
@@ -250,9 +252,6 @@ def pseudoreplication_notes(model: LinearModel, name: str, columns: Sequence[str
 
 def _squeezed(text: str) -> str:
     return "".join(text.replace("`", "").split())
-
-
-# -- The hypotheses that the `design` block asks of a model, each restated in words.
 
 
 def _effect_in_words(term: Term) -> str:

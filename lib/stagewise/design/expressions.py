@@ -1,4 +1,7 @@
-"""Contrasts as text: sums of fitted means, or of the coefficients that R would name."""
+"""Contrasts as text: sums of fitted means, or of the coefficients that R would name.
+
+A contrast such as `(B3 + B4)/2 - B1` is a weighted sum of named means, and no more.
+"""
 
 import re
 from dataclasses import dataclass
@@ -13,8 +16,6 @@ from stagewise.design.terms import LinearModel, names_in
 from stagewise.messages import InputError, quoted, suggestion
 from stagewise.spelling import looks_numeric, natural_order, r_name
 
-# -- Reading a contrast such as `(B3 + B4)/2 - B1`: a weighted sum of named means, and no more.
-
 Mean: TypeAlias = tuple[tuple[str, str | None], ...]
 """`genotype[a]:age` is (("genotype", "a"), ("age", None))."""
 
@@ -23,6 +24,7 @@ _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(?![^\s()+*/−-])")
 _PART = re.compile(
     rf"\s*({_NAME})(\((?:[^()]|\([^()]*\))*\))?\s*(?:\[\s*(`[^`]*`|[^\]]*?)\s*\])?\s*"
 )
+# How deeply brackets may nest.
 _DEEPEST = 30
 
 
@@ -50,6 +52,8 @@ def parse_contrast(text: str) -> dict[Mean, float]:
 
 
 class _Reader:
+    """A recursive-descent parser. `rest` is the text that it has yet to read."""
+
     def __init__(self, text: str) -> None:
         self.rest = text.strip()
 
@@ -125,7 +129,7 @@ class _Reader:
         )
 
 
-# -- Contrasts in the names that R gives to coefficients, as in nf-core's `make_contrasts_str`.
+# -- Contrasts in R's names for coefficients, as in nf-core's `make_contrasts_str`
 
 
 def named_coefficients(text: str) -> dict[str, float]:
@@ -180,7 +184,10 @@ def coefficient_weights(
 
 
 def _reference(factor: Variable, wanted: dict[str, float]) -> str:
-    """R takes the first level, by size or else by alphabet. One with a coefficient is not meant."""
+    """The factor's reference level in R: the first, by size or else by alphabet.
+
+    A level whose coefficient the contrast names cannot be the reference, and is passed over.
+    """
     levels = factor.levels
     order = natural_order(levels) if all(map(looks_numeric, levels)) else None
     spelt = {level: r_name(factor.symbol.text + level) for level in levels}

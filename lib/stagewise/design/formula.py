@@ -1,4 +1,8 @@
-"""A formula: its terms, its functions, and the sheet's columns that its symbols stand for."""
+"""A formula: its terms, its functions, and the sheet's columns that its symbols stand for.
+
+formulaic expands the operators into terms. Nothing in a formula is ever run as code: a function of
+a column is computed from its syntax tree.
+"""
 
 import ast
 import re
@@ -15,8 +19,6 @@ from stagewise.design.sheet import Sheet, SheetColumn, read_column
 from stagewise.messages import InputError, quoted, suggestion
 from stagewise.spelling import find_label, natural_order
 
-# -- Reading a formula. formulaic expands its operators into terms; nothing in it is ever run.
-
 AS_LABELS = ("factor", "C")
 CURVES = ("ns", "bs", "cr", "poly")
 TRANSFORMS = ("I", "log", "log2", "log10", "log1p", "sqrt", "exp", "scale", "center")
@@ -25,6 +27,7 @@ FUNCTIONS = (*AS_LABELS, *CURVES, *TRANSFORMS)
 _QUOTED = re.compile(r"`([^`]*)`")
 _RANDOM = re.compile(r"\(\s*1\s*\|\s*([^\s()|:/+*]+)\s*\)")
 _R_SPELLINGS = {"as.factor(": "factor(", "as.numeric(": "I(", "splines::": ""}
+# Limits on a formula's characters, on k in (a + b)^k, and on the terms that it expands to.
 _LONGEST, _HIGHEST_POWER, _MOST_TERMS = 2000, 5, 10_000
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.UAdd)
 _SYNTAX = (ast.Call, ast.Name, ast.Constant, ast.BinOp, ast.UnaryOp, ast.keyword, ast.Load)
@@ -150,7 +153,7 @@ def _symbol(source: str, is_column: bool, names: dict[str, str], place: str) -> 
     return Symbol(text, names.get(column, column), call)
 
 
-# -- The functions of a numeric column that a formula may use, computed from their syntax tree.
+# -- Functions of a numeric column
 
 _OPERATORS = {
     ast.Add: np.add,
@@ -233,7 +236,7 @@ def _value(node: ast.expr, points: FloatArray, sample: FloatArray) -> Any:
     return _ELEMENTWISE[name](inner)
 
 
-# -- A formula's symbols, bound to the sample sheet as factors or amounts.
+# -- Symbols bound to the sheet's columns
 
 
 @dataclass(frozen=True)

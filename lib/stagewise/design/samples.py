@@ -13,13 +13,16 @@ from stagewise.design.sheet import UNKNOWN, Sheet, names_labels, read_column
 from stagewise.messages import InputError, Note, Problems, counted, quoted, suggestion
 from stagewise.spelling import find_label, folded, label, natural_order, respelling_notes
 
-# -- The rows of the sample sheet that the user wants analysed.
+DEFAULT_GROUP = "group"
 
 
 def chosen_rows(
     sheet: Sheet, options: Mapping[str, Any], excluded: Sequence[str], problems: Problems
 ) -> tuple[list[int], tuple[Note, ...]]:
-    """`excluded` is a column and the values in it that a file of contrasts leaves out."""
+    """The rows of the sheet that the user wants analysed, and a note of any others.
+
+    `excluded` is a column and the values in it that a file of contrasts leaves out.
+    """
     everything = range(len(sheet.samples))
     if options.get("rows_chosen"):
         # The sheet is of sums, whose cells were chosen in this way before they were summed.
@@ -68,9 +71,7 @@ def _listed(values: str | Sequence[str], cells: Sequence[str]) -> Sequence[str]:
     return [values] if values in cells else values.split(",")
 
 
-# -- The column of groups, the order of its levels, and the baseline.
-
-DEFAULT_GROUP = "group"
+# -- The column of groups, the order of its levels, and the baseline
 
 
 def group_column(
@@ -187,13 +188,16 @@ def level_notes(levels: Levels, labels: Sequence[str], column: str) -> tuple[Not
     return (*notes, *respelling_notes(labels, column))
 
 
-# -- Which samples come from the same subject: `--subject`, `(1 | column)` or the format's own.
+# -- Subjects
 
 
 def read_subjects(
     sheet: Sheet, rows: Sequence[int], design: Design, options: Mapping[str, Any]
 ) -> tuple[IntArray | None, str | None, tuple[Note, ...]]:
-    """Each sample's subject and the column that names them; None if no samples share one."""
+    """Each sample's subject and the column that names them; None if no samples share one.
+
+    The column is that of `--subject`, of `(1 | column)` in the formula, or the format's own.
+    """
     in_formula = parse_formula(options["formula"]).subject if options["formula"] else None
     stated = {_columns(sheet, name) for name in (options["subject"], in_formula) if name}
     if len(stated) > 1:

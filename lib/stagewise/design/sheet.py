@@ -1,4 +1,4 @@
-"""The sample sheet, and its columns as columns of a model."""
+"""The sample sheet: text columns with a row for each sample, and how a model reads them."""
 
 import math
 import re
@@ -23,8 +23,6 @@ from stagewise.spelling import (
     respelling_notes,
     to_floats,
 )
-
-# -- The sample sheet: text columns with a row for each sample.
 
 SAMPLE_HEADERS = ("sample", "sampleid", "samplename", "samples")
 UNKNOWN = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
@@ -118,7 +116,7 @@ def labels_of(cells: Sequence[str]) -> list[str]:
     return list(map({cell: label(cell) for cell in set(cells)}.__getitem__, cells))
 
 
-# -- Columns of the sample sheet as columns of the model, and whether the model can be fitted.
+# -- Its columns as columns of a model, and whether that model can be fitted
 
 _LABEL_NAME = re.compile(
     r"(.*(batch|donor|individual|patient|replicate|subject)|animal|block|cage|centre|center|chip"
@@ -126,7 +124,8 @@ _LABEL_NAME = re.compile(
     r"(id|no|nr|num|number)?"
 )
 _MEASURE_NAME = re.compile(r"(age|bmi|height|pmi|rin|weight)(y|years|yrs|days|weeks|months|kg|cm)?")
-# Pairs have half as many labels as samples, and a few more if some are incomplete.
+# The most distinct values, as a share of the samples, that a column of labels has. Pairs have half
+# as many labels as samples, and a few more if some are incomplete.
 _MOST_DISTINCT = 0.6
 _ONE_SLOPE = ", with one slope"
 

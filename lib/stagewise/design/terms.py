@@ -1,4 +1,8 @@
-"""The model matrix of a formula, with its fitted means and the F tests of its terms."""
+"""The model matrix of a formula, with its fitted means and the F tests of its terms.
+
+A term gets a column for every combination of its levels, so that a fitted mean is plain to write
+down. The model matrix keeps those columns that add something to the ones before them.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -15,10 +19,6 @@ from stagewise.design.formula import Variable, parse_formula
 from stagewise.messages import InputError, quoted, suggestion
 from stagewise.spelling import folded
 
-# -- The linear model of a formula, and its fitted means as weights on its coefficients.
-# A term gets a column for every combination of its levels, so that a fitted mean is plain to write
-# down. The model matrix keeps those columns that add something to the ones before them.
-
 Term: TypeAlias = tuple[Variable, ...]
 
 Setting: TypeAlias = tuple[FloatArray, float]
@@ -27,8 +27,12 @@ Setting: TypeAlias = tuple[FloatArray, float]
 That is 1 for a level or an amount, and 0 for a difference or a slope, in which they cancel.
 """
 
+# The most columns that the terms may have in all, before the redundant ones are dropped.
 _MOST_CELLS = 20_000
+# A relative size below which a column adds nothing to the others.
 _TOLERANCE = 1e-7
+# A recoded weight below this share of the largest is rounding error.
+_ROUNDING = 1e-10
 
 
 def term_name(term: Term) -> str:
@@ -185,7 +189,7 @@ def _independent(columns: FloatArray) -> np.ndarray:
     return np.array(kept, dtype=int)
 
 
-# -- The F test that a term of the formula has no effect (limma's topTable on several contrasts).
+# -- The F test of a term (limma's topTable on several contrasts)
 
 
 def find_terms(model: LinearModel, text: str) -> list[Term]:
@@ -235,11 +239,6 @@ def _settings(model: LinearModel, term: Term, variable: Variable) -> list[Settin
     if rest and rest not in map(names_in, model.terms):
         return [(row, 1.0) for row in each]
     return [(row - each[0], 0.0) for row in each[1:]]
-
-
-# -- The same hypotheses under another coding of the same model.
-
-_ROUNDING = 1e-10
 
 
 def restated(design: Design, groups: Design) -> tuple[Hypothesis, ...] | None:
