@@ -1,4 +1,8 @@
-"""`stagewise adjust`: q-values for a column of any tool's table."""
+"""`stagewise adjust`: q-values for the p-values or posterior probabilities of any tool's table.
+
+The corrections are those of an analysis. The table is written back cell for cell, with the new
+columns on its right.
+"""
 
 import argparse
 import bz2
@@ -25,7 +29,7 @@ from stagewise.threshold.decide import decide
 from stagewise.threshold.pi0 import ESTIMATORS
 from stagewise.threshold.rule import Rule
 
-# -- A user's table written back cell for cell, with further columns on its right.
+# -- Writing the table back
 
 _ROWS_AT_ONCE = 50_000
 _COMPRESSORS: dict[str, Callable[[Any], Any]] = {
@@ -74,7 +78,7 @@ def _as_text(column: np.ndarray, decimal: str) -> list[str]:
     return text.replace("nan", "").replace(".", decimal).splitlines()
 
 
-# -- The same corrections for p-values or posterior probabilities that another tool made.
+# -- The corrections
 
 KINDS = ("p_value", "null_probability", "change_probability")
 
@@ -140,7 +144,7 @@ def _as_fit(values: FloatArray, kind: str) -> Fit:
     return Fit(unsigned, unsigned, null_probability=null_probability)
 
 
-# -- `stagewise adjust`.
+# -- The command
 
 _NOT_TEXT = (".xlsx", ".xls", ".ods", ".parquet", ".zip")
 _ALREADY_ADJUSTED = re.compile(r"(?<!un)(?<!not.)adj|fdr|^q$|q[\W_]?val|bonferroni", re.IGNORECASE)

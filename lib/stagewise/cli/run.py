@@ -13,8 +13,6 @@ from stagewise.methods import METHOD_NAMES
 from stagewise.pipeline.parts import Parts, plan_run
 from stagewise.report.wording import finished, gathered_notes, is_signed
 
-# -- `stagewise run`.
-
 _FLAGS = {
     "matrix": ("input.matrix", "FILE", "the features × samples table, or a folder of samples"),
     "samples": ("input.samples", "FILE", "the sample sheet"),
@@ -93,9 +91,6 @@ def execute(arguments: argparse.Namespace, beneath: Config | None = None) -> int
         return summary_lines(record, arguments.out)
 
     return launch(config, arguments, summary)
-
-
-# -- What the terminal shows when an analysis ends.
 
 
 def summary_lines(record: Mapping[str, Any], out: Path) -> list[str]:

@@ -1,4 +1,4 @@
-"""From the settings that a user gave, in a file or as key=value, to a checked config."""
+"""From the settings that a user gave, in a file or as `key.path=value`, to a checked config."""
 
 import copy
 import json
@@ -17,7 +17,7 @@ from stagewise.config.schema import Config, Schema, config_schema, schema_keys
 from stagewise.messages import InputError, suggestion
 from stagewise.methods import get_method
 
-# -- Reading a config file and `key.path=value` settings.
+# -- Reading the settings
 
 
 class _Loader(yaml.SafeLoader):
@@ -115,8 +115,9 @@ def _yaml_problem(error: yaml.YAMLError) -> str:
     return "not valid YAML text; save it as UTF-8."
 
 
-# -- From the settings that a user gave to a checked config with every default filled in.
+# -- Checking them, and filling in the defaults
 
+# What messages call each type of the schema.
 _KINDS = {
     "array": "a list",
     "boolean": "true or false",

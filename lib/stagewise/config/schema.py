@@ -1,4 +1,7 @@
-"""The config's JSON Schema, and the same as text for people."""
+"""The config's JSON Schema, and the same as text for people.
+
+The schema is kept in `config/schema/`, as one file for each top-level block.
+"""
 
 import json
 import textwrap
@@ -10,8 +13,6 @@ import yaml
 
 from stagewise.locations import WORKFLOW
 
-# -- The config's JSON Schema, kept as one file in `config/schema/` for each top-level block.
-
 Config: TypeAlias = dict[str, Any]
 Schema: TypeAlias = dict[str, Any]
 
@@ -20,7 +21,10 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 @cache
 def config_schema() -> Schema:
-    """The whole schema: `run.yaml` holds the top-level keys, every other file one block."""
+    """The whole schema: `run.yaml` holds the top-level keys, every other file one block.
+
+    A block that is `like` another takes that one's keys, with its own changes; null drops a key.
+    """
     blocks = {
         path.stem: yaml.load(path.read_text(encoding="utf-8"), Loader=_LOADER)
         for path in sorted((WORKFLOW / "config" / "schema").glob("*.yaml"))
@@ -55,7 +59,7 @@ def _close(schema: Any) -> None:
         _close(child)
 
 
-# -- The schema as text for people: a commented config, and the manual's table of keys.
+# -- A commented config, and the manual's table of keys
 
 _FIRST = ("input", "design", "methods", "threshold")
 _HEADER = """\

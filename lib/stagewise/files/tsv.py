@@ -1,4 +1,12 @@
-"""Result tables as UTF-8, tab-separated text."""
+"""Result tables as UTF-8, tab-separated text.
+
+Numbers are written exactly as "%.12g" writes them, but a whole column at a time. Every character
+that a number could need has a place of its own in a row of five 8-byte words:
+
+    -0.000     1.2.3.4.     5.6.7.8.     9.0.1.2.     e-123⇥
+
+Look-up tables fill the places that it does need. The others stay zero, and are deleted at the end.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,14 +19,41 @@ from numpy.typing import NDArray
 from stagewise.arrays import FloatArray, Table
 from stagewise.files.atomic import PathLike, atomic_file
 
-# -- Numbers as text, exactly as "%.12g" writes them, but a whole column at a time.
-# Every character that a number could need has a place of its own in a row of five 8-byte words:
-#
-#     -0.000     1.2.3.4.     5.6.7.8.     9.0.1.2.     e-123⇥
-#
-# Tables fill the places that it does need. The others stay zero, and are deleted at the end.
+_ROWS_AT_ONCE = 4_000
+_NEEDS_QUOTES = re.compile(r'[\t\r\n"]')
+
+
+def write_table(table: Table, path: PathLike) -> None:
+    """Write columns atomically: numbers to 12 significant digits, a missing one as empty."""
+    lengths = {len(column) for column in table.values()}
+    if len(lengths) > 1:
+        raise ValueError(f"the columns for {path} differ in length: {sorted(lengths)}")
+    with atomic_file(path) as handle:
+        handle.write(("\t".join(_escaped(list(table))) + "\n").encode())
+        for start in range(0, max(lengths, default=0), _ROWS_AT_ONCE):
+            cells = _cells([column[start : start + _ROWS_AT_ONCE] for column in table.values()])
+            handle.write(("\n".join(map("\t".join, zip(*cells, strict=True))) + "\n").encode())
+
+
+def _cells(columns: list[NDArray[Any]]) -> Iterator[list[str]]:
+    """The text of each column; neighbouring columns of decimals come already joined."""
+    for decimal, neighbours in groupby(columns, lambda column: column.dtype.kind == "f"):
+        if decimal:
+            yield decimal_rows(list(neighbours))
+        else:
+            yield from (_escaped(list(map(str, column.tolist()))) for column in neighbours)
+
+
+def _escaped(texts: list[str]) -> list[str]:
+    if not _NEEDS_QUOTES.search("".join(texts)):
+        return texts
+    return ['"' + t.replace('"', '""') + '"' if _NEEDS_QUOTES.search(t) else t for t in texts]
+
+
+# -- Numbers as text
 
 _DIGITS = 12
+# The look-up tables cover the exponents up to this size. Python writes the numbers beyond.
 _FURTHEST = 290
 _EXPONENTS = range(-_FURTHEST, _FURTHEST + 1)
 # Scaling to 12 digits errs by under a third of this. Python rounds what lies nearer to a tie.
@@ -83,36 +118,3 @@ def _spell(numbers: FloatArray, words: NDArray[np.uint64]) -> None:
     words[np.isnan(numbers)] = 0
     others = np.flatnonzero(~usual & (np.abs(numbers) > 0))
     words[others] = _words((f"{number:.12g}" for number in numbers[others].tolist()), 5).T
-
-
-# -- Result tables as UTF-8, tab-separated text.
-
-_ROWS_AT_ONCE = 4_000
-_NEEDS_QUOTES = re.compile(r'[\t\r\n"]')
-
-
-def write_table(table: Table, path: PathLike) -> None:
-    """Write columns atomically: numbers to 12 significant digits, a missing one as empty."""
-    lengths = {len(column) for column in table.values()}
-    if len(lengths) > 1:
-        raise ValueError(f"the columns for {path} differ in length: {sorted(lengths)}")
-    with atomic_file(path) as handle:
-        handle.write(("\t".join(_escaped(list(table))) + "\n").encode())
-        for start in range(0, max(lengths, default=0), _ROWS_AT_ONCE):
-            cells = _cells([column[start : start + _ROWS_AT_ONCE] for column in table.values()])
-            handle.write(("\n".join(map("\t".join, zip(*cells, strict=True))) + "\n").encode())
-
-
-def _cells(columns: list[NDArray[Any]]) -> Iterator[list[str]]:
-    """The text of each column; neighbouring columns of decimals come already joined."""
-    for decimal, neighbours in groupby(columns, lambda column: column.dtype.kind == "f"):
-        if decimal:
-            yield decimal_rows(list(neighbours))
-        else:
-            yield from (_escaped(list(map(str, column.tolist()))) for column in neighbours)
-
-
-def _escaped(texts: list[str]) -> list[str]:
-    if not _NEEDS_QUOTES.search("".join(texts)):
-        return texts
-    return ['"' + t.replace('"', '""') + '"' if _NEEDS_QUOTES.search(t) else t for t in texts]
