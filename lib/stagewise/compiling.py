@@ -1,7 +1,8 @@
 """Numba's cache, keyed on all the source that went into a compiled function.
 
 Numba itself watches only the function's own file, though it compiles in the functions and constants
-that come from others. After an update of one of those it would run the old code.
+that come from others. After an update of one of those it would run the old code. The key is
+private to Numba: where it cannot be extended there is no cache, which is slow but never stale.
 """
 
 import hashlib
@@ -14,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
 
 _IMPORT = re.compile(r"^ *(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 
@@ -24,24 +24,28 @@ def cached_njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def compile_lazily(func: Callable[..., Any]) -> Any:
         compiled = numba.njit(**options)(func)
-        # Numba raises where it finds no folder to write to. Each process then compiles anew.
-        with suppress(RuntimeError):
-            compiled._cache = _SourceCache(func)
+        # The RuntimeError is Numba's when it finds no folder to write to.
+        with suppress(RuntimeError, ImportError, AttributeError, TypeError):
+            compiled._cache = _source_cache(func)
         return compiled
 
     return compile_lazily
 
 
-class _SourceCache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        index = self._cache_file
-        index._source_stamp = (index._source_stamp, _source_digest(function.__module__))
+def _source_cache(function: Callable[..., Any]) -> Any:
+    from numba.core.caching import FunctionCache
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    store: Any = FunctionCache(function)
+    index, save = store._cache_file, store.save_overload
+    index._source_stamp = (index._source_stamp, _source_digest(function.__module__))
+
+    def save_if_room(*arguments: Any, **options: Any) -> None:
         # A cache without room costs the next process some time, and need not stop this one.
         with suppress(OSError):
-            super().save_overload(sig, data)
+            save(*arguments, **options)
+
+    store.save_overload = save_if_room
+    return store
 
 
 @cache
