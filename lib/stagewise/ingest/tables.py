@@ -1,6 +1,7 @@
 """Any table as text, whether delimited, a worksheet or Parquet; and its columns as numbers."""
 
 import datetime
+import posixpath
 import re
 import warnings
 import zipfile
@@ -11,6 +12,7 @@ from dataclasses import dataclass, replace
 from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,9 +25,12 @@ from stagewise.ingest.text import container, read_text, readable
 from stagewise.messages import InputError, Note, quoted
 from stagewise.spelling import clean, find_column, folded, label, number_style, to_floats
 
-# -- One worksheet of an xlsx workbook, as rows of text.
+MOST_SHOWN = 3
+"""How many problems of one kind are spelt out."""
 
+_CELLS_AT_ONCE = 100_000
 _TOP_ROWS = 30
+_RELATIONS = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
 _UNCALCULATED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
 )
@@ -54,7 +59,7 @@ def workbook_rows(
         book = openpyxl.load_workbook(handle, read_only=True, data_only=True, keep_links=False)
         sheet, notes = _choose(name, book.worksheets, worksheet, expect)
         if not top_only:
-            _check_formulas(name, sheet)
+            _check_formulas(name, archive, sheet.title)
         rows = list(islice(_rows(name, sheet), 2 * PREVIEW_ROWS if top_only else None))
     width = max((len(cells) for _, cells in rows), default=0)
     limits.check_count(name, width * len(rows), limits.MOST_WORKBOOK_CELLS, "cells")
@@ -112,9 +117,23 @@ def _rows(name: str, sheet: Any) -> Iterator[Row]:
             yield line, [cell_text(value) for value in values[:last]]
 
 
-def _check_formulas(name: str, sheet: Any) -> None:
-    """A formula that no spreadsheet has calculated would pass for a missing value."""
-    with sheet._get_source() as xml:
+def _links(archive: zipfile.ZipFile, part: str, key: str) -> dict[str, str]:
+    """The members of a workbook's archive to which `part` links, by one attribute of the link."""
+    folder, name = posixpath.split(part)
+    links = ElementTree.fromstring(archive.read(posixpath.join(folder, "_rels", f"{name}.rels")))
+    paths = {link.attrib[key]: posixpath.join(folder, link.attrib["Target"]) for link in links}
+    return {label: posixpath.normpath(path).lstrip("/") for label, path in paths.items()}
+
+
+def _check_formulas(name: str, archive: zipfile.ZipFile, title: str) -> None:
+    """A formula that no spreadsheet has calculated would pass for a missing value.
+
+    openpyxl gives either the formulas or their results, so asking it would parse the sheet twice.
+    """
+    book = _links(archive, "", "Type")[f"{_RELATIONS}/officeDocument"]
+    sheets = ElementTree.fromstring(archive.read(book)).iterfind("{*}sheets/{*}sheet")
+    link = {sheet.get("name"): sheet.get(f"{{{_RELATIONS}}}id", "") for sheet in sheets}[title]
+    with archive.open(_links(archive, book, "Id")[link]) as xml:
         tail = b""
         while chunk := xml.read(2**22):
             if b"</f>" in tail + chunk and (found := _UNCALCULATED.search(tail + chunk)):
@@ -123,11 +142,6 @@ def _check_formulas(name: str, sheet: Any) -> None:
                     "Open the workbook in a spreadsheet program and save it."
                 )
             tail = chunk[-1000:]
-
-
-# -- The columns of a Parquet file.
-
-_CELLS_AT_ONCE = 100_000
 
 
 class ParquetTable:
@@ -226,13 +240,6 @@ def _column(column: Any) -> NDArray[Any]:
         texts = list(map(cell_text, column.slice(start, _CELLS_AT_ONCE).to_pylist()))
         cells += map(seen.setdefault, texts, texts)
     return np.array(cells, dtype=object)
-
-
-# -- Any table as text, however it was saved; and its columns as numbers.
-# table = read_table("results.csv.gz", expect=["p"]) p_values = table.numbers(table.find("p"))
-
-MOST_SHOWN = 3
-"""How many problems of one kind are spelt out."""
 
 
 @dataclass(frozen=True)
