@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from stagewise.locations import WORKFLOW
+from stagewise.methods import METHOD_NAMES
 from stagewise.pipeline.folder import run_tokens
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -24,19 +25,28 @@ _EVERY_ANALYSIS = ("ingest", "prepare", "check_methods", "threshold", "patterns"
 _EVERY_REPORT = ("shuffle_batch", "sample_figures", "figures", "report", "workbook")
 _ON_FIRST_USE = ("encodings.cp437", "stagewise.methods.zcut.steps")
 _ON_FIRST_FIGURE = ("matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf")
+# It imports its statistics inside its functions, where the scripts do not show them.
+_STEPS = Path(__file__).parents[1] / "steps.py"
 
 
 def likely_modules(config: Mapping[str, Any]) -> list[str]:
     """What the scripts that every such run has will import, in the order of need."""
     if config["simulate"]["study"]:
         return ["scipy.special", "stagewise.pipeline.simulation"]
-    report = config["report"]["enabled"]
-    scripts = (*_EVERY_ANALYSIS, *(_EVERY_REPORT if report else ()))
+    modules = ["pyarrow.csv", *(f"stagewise.methods.{name}" for name in config["methods"])]
+    modules += _script_imports(_EVERY_ANALYSIS)
+    if _STEPS.exists():
+        unused = tuple(f"stagewise.methods.{m}." for m in set(METHOD_NAMES) - {*config["methods"]})
+        found = re.findall(r"^ *from (stagewise\S*) import", _STEPS.read_text("utf-8"), re.M)
+        modules += ["stagewise.steps", *(m for m in found if not f"{m}.".startswith(unused))]
+    if config["report"]["enabled"]:
+        modules += [*_script_imports(_EVERY_REPORT), *_ON_FIRST_USE, *_ON_FIRST_FIGURE]
+    return list(dict.fromkeys([*modules, *_ON_FIRST_USE]))
+
+
+def _script_imports(scripts: Sequence[str]) -> list[str]:
     sources = ((WORKFLOW / "scripts" / f"{name}.py").read_text("utf-8") for name in scripts)
-    modules = [name for text in sources for name in re.findall(r"^from (\S+) import", text, re.M)]
-    methods = [f"stagewise.methods.{name}" for name in config["methods"]]
-    late = [*_ON_FIRST_USE, *(_ON_FIRST_FIGURE if report else ())]
-    return list(dict.fromkeys(["pyarrow.csv", *methods, *modules, *late]))
+    return [name for text in sources for name in re.findall(r"^from (\S+) import", text, re.M)]
 
 
 class Worker:
