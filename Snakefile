@@ -1,11 +1,13 @@
 import sys
+from contextlib import suppress
 
 from snakemake.utils import min_version
 
 min_version("9.27")
 
 # In a clone the library lies beside this file; an installed package has it on the path already.
-sys.path.insert(0, f"{workflow.current_basedir.get_path_or_uri(secret_free=True)}/lib")
+with suppress(AttributeError, TypeError):
+    sys.path.insert(0, f"{workflow.current_basedir.get_path_or_uri(secret_free=True)}/lib")
 
 
 include: "rules/setup.smk"

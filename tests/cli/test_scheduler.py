@@ -4,7 +4,8 @@ from argparse import Namespace
 
 import pytest
 
-from stagewise.cli.failure import ENDED, explain_failure, match_cancel_command
+from stagewise.cli.failure import explain_failure
+from stagewise.pipeline.adapter import ENDED, match_cancel_command
 from stagewise.pipeline.declare import Layout, memory, minutes
 from support.command import stagewise, write_inputs
 from support.data import experiment

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from stagewise.cli.startup import hiding, postponing
+from stagewise.pipeline.adapter import hiding, postponing
 
 
 def test_a_postponed_module_is_imported_when_first_used(tmp_path, monkeypatch, capsys):

@@ -1,32 +1,36 @@
-"""Starting the packaged Snakefile: the options of the commands that do, and its progress."""
+"""Starting the packaged Snakefile: the options of the commands that do, and its progress.
+
+Snakemake runs inside this process, so that killing the command also ends the scheduling and frees
+the result folder.
+"""
 
 import argparse
-import io
 import json
 import logging
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import chdir, contextmanager, redirect_stderr
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from types import ModuleType
 from typing import Any, ClassVar, TextIO
 
 from snakemake_interface_logger_plugins.base import LogHandlerBase
-from snakemake_interface_logger_plugins.common import LogEvent, logger_plugin_module_prefix
-from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
+from snakemake_interface_logger_plugins.common import LogEvent
 
-from stagewise.cli.failure import explain_failure, match_cancel_command, scheduler_messages_logged
-from stagewise.cli.startup import hiding, postponing
+from stagewise.cli.failure import explain_failure
 from stagewise.config.resolve import merge, parse_setting, read_config, resolve_config
 from stagewise.config.schema import Config
 from stagewise.files.atomic import write_error, write_text
 from stagewise.locations import WORKFLOW
 from stagewise.messages import InputError
+from stagewise.pipeline.adapter import Invocation, hiding, scheduler_messages_logged, scripts_run_by
 from stagewise.pipeline.folder import STATE, lock_folder
-from stagewise.pipeline.warm import likely_modules, scripts_run_by, warm_worker
+from stagewise.pipeline.warm import likely_modules, warm_worker
 
-# -- The options that every command which starts the workflow shares.
+LOGGER = "stagewise"
+"""The name by which Snakemake's `--logger` knows the progress bar."""
+
+_BAR = 24
 
 
 def add_workflow_arguments(parser: argparse.ArgumentParser, needs_out: bool = True) -> None:
@@ -70,14 +74,6 @@ def _positive(text: str) -> int:
     return int(text)
 
 
-# -- Snakemake's output goes to a file, and the terminal shows how far the run has come.
-
-LOGGER = "stagewise"
-"""The name by which Snakemake's `--logger` knows the progress bar, within `logging_to`."""
-
-_BAR = 24
-
-
 class ProgressBar(LogHandlerBase):
     """Redraws one line on a terminal; elsewhere prints a line for each quarter of the run."""
 
@@ -111,10 +107,7 @@ class ProgressBar(LogHandlerBase):
 
 @contextmanager
 def logging_to(log: Path) -> Iterator[None]:
-    """Send all output of this process and its jobs to `log`, and offer Snakemake the `LOGGER`."""
-    plugin = ModuleType(logger_plugin_module_prefix + LOGGER)
-    vars(plugin)["LogHandler"] = ProgressBar
-    LoggerPluginRegistry().register_plugin(plugin.__name__, plugin)
+    """Send all output of this process and its jobs to `log`, and the bar to the terminal."""
     sys.stdout.flush()
     saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
     with log.open("wb") as sink, open(saved[2], "w", closefd=False) as terminal:
@@ -141,24 +134,6 @@ def logging_to(log: Path) -> Iterator[None]:
 
 def _wipe(terminal: TextIO) -> str:
     return "\r\033[K" if terminal.isatty() else ""
-
-
-# -- Starting the packaged Snakefile.
-# Snakemake runs inside this process, so that killing the command also ends the scheduling and frees
-# the result folder.
-
-# With any of these, Snakemake answers a question and its own output is what the user wants.
-_QUESTIONS = (
-    "dryrun dag rulegraph filegraph d3dag summary detailed_summary list_rules list_target_rules "
-    "list_changes list_input_changes list_params_changes lint report reporter unlock "
-    "list_untracked list_conda_envs print_compilation containerize"
-)
-# With any of these it may stop short of the record that the summary reads.
-_PARTS = (
-    "targets until omit_from batch allowed_rules touch immediate_submit cleanup_metadata "
-    "delete_all_output delete_temp_output conda_create_envs_only conda_cleanup_envs "
-    "cleanup_shadow container_cleanup_images archive generate_unit_tests target_jobs"
-)
 
 
 def launch(config: Config, arguments: argparse.Namespace, summary: Callable[[], list[str]]) -> int:
@@ -189,25 +164,17 @@ def _launch(config: Config, arguments: argparse.Namespace, summary: Callable[[],
     out = arguments.out.absolute()
     config_file, log = out / STATE / "config.json", out / STATE / "snakemake.log"
     extra = _with_packaged_profile(arguments.snakemake_arguments)
-    # Targets come first among the extra words, or an option of ours would take them as values.
-    words = [*extra, "--snakefile", str(WORKFLOW / "Snakefile"), "--directory", str(out)]
+    words = ["--snakefile", str(WORKFLOW / "Snakefile"), "--directory", str(out)]
     words += ["--nolock", "--rerun-incomplete"]
     if arguments.cores:
         words += ["--cores", str(arguments.cores)]
     if "--scheduler" not in extra:
         # The default scheduler starts an optimiser for each choice: more cost than gain here.
         words += ["--scheduler", "greedy"]
-    parser, given = _parse(words)
-    if given.executor in (None, "local"):
-        given.cores = _usable_cores() if given.cores is None else given.cores
-        # Snakemake's usual limit spares a cluster, and its timer holds up the exit for a second.
-        limit = given.max_jobs_per_timespan
-        if vars(limit) == vars(limit.parse_choice(parser.get_default("max_jobs_per_timespan"))):
-            given.max_jobs_per_timespan = None
-    given.configfile = [config_file, *(given.configfile or [])]
+    snakemake = Invocation(words, extra, config_file, _usable_cores())
     page = (out / "report.html").resolve()
     is_ours = page.exists() or (config["report"]["enabled"] and not config["simulate"]["study"])
-    if given.report and is_ours and (out / given.report).resolve() == page:
+    if snakemake.report and is_ours and (out / snakemake.report).resolve() == page:
         raise InputError(
             "after --: --report would replace the analysis's own report.html. Name another file, "
             "as in --report snakemake-report.html."
@@ -215,59 +182,21 @@ def _launch(config: Config, arguments: argparse.Namespace, summary: Callable[[],
 
     lock_folder(out)
     write_text(json.dumps(config, indent=1), config_file)
-    if given.executor == "dryrun" or _has_any(given, _QUESTIONS):
-        return _snakemake(parser, given)
-    match_cancel_command(given)
-    given.logger = [*given.logger, LOGGER]
-    # Snakemake loads pandas to see if a param is a data frame, and nbformat in case a script is a
-    # notebook. Ours never are. A simulation does use pandas, and so might a plugin of the user's.
-    unused = [] if extra or given.profile or config["simulate"]["study"] else ["pandas"]
-    with logging_to(log), scheduler_messages_logged(), hiding(*unused), postponing("nbformat"):
-        status = _snakemake(parser, given)
+    if snakemake.is_question:
+        return snakemake.run()
+    snakemake.log_to(LOGGER, ProgressBar)
+    # Snakemake loads pandas, if installed, to see if a param is a data frame. Ours never are.
+    # A simulation does use pandas, and so might a plugin of the user's.
+    unused = [] if extra or snakemake.has_profile or config["simulate"]["study"] else ["pandas"]
+    messages = scheduler_messages_logged() if snakemake.is_remote else nullcontext()
+    with messages, logging_to(log), hiding(*unused):
+        status = snakemake.run()
     if status != 0:
         print(explain_failure(log, out), file=sys.stderr)
         return 1
-    partial = given.executor == "touch" or _has_any(given, _PARTS)
-    print("\n".join([f"The steps that you asked for are done in {out}."] if partial else summary()))
+    some = [f"The steps that you asked for are done in {out}."]
+    print("\n".join(some if snakemake.is_partial else summary()))
     return 0
-
-
-def _has_any(given: argparse.Namespace, names: str) -> bool:
-    return any(getattr(given, name, None) for name in names.split())
-
-
-def _snakemake(parser: argparse.ArgumentParser, given: argparse.Namespace) -> int:
-    """What Snakemake's own command does, once it has read its words."""
-    from snakemake.cli import args_to_api
-    from snakemake.exceptions import print_exception
-
-    try:
-        with chdir(Path.cwd()):
-            return 0 if args_to_api(given, parser) else 1
-    except SystemExit as end:
-        return 1 if end.code else 0
-    except Exception as error:
-        print_exception(error)
-        return 1
-
-
-def _parse(words: list[str]) -> tuple[argparse.ArgumentParser, argparse.Namespace]:
-    """Snakemake's reading of the words, with its page of usage cut down to the complaint."""
-    # SLURM's plugin imports pandas for a report of its own, and smart_open, through which Snakemake
-    # reads rule files, imports requests in case they are remote. Few runs use either.
-    with postponing("pandas", "requests"):
-        import smart_open  # noqa: F401
-        from snakemake.cli import parse_args
-
-    with redirect_stderr(io.StringIO()) as complaint:
-        try:
-            parser, given = parse_args(words)
-            return parser, given
-        except SystemExit as end:
-            if not end.code:
-                raise
-            cause = complaint.getvalue().strip().splitlines()[-1:]
-            raise InputError(f"after --: {''.join(cause)}") from end
 
 
 def _with_packaged_profile(words: list[str]) -> list[str]:

@@ -1,6 +1,8 @@
 """The command line: each command is a module with `add_arguments` and `execute`."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import sys
 from collections.abc import Sequence
@@ -8,7 +10,6 @@ from pathlib import Path
 from typing import NoReturn
 
 import stagewise
-from stagewise.cli.startup import collect_garbage_rarely
 from stagewise.files.atomic import lack_of_room, no_room_message
 from stagewise.messages import InputError
 
@@ -20,6 +21,15 @@ _COMMANDS = {
     "adjust": "add q-values and SPADE to a table of p-values from any tool",
     "simulate": "rerun a simulation study",
 }
+# Python's default is to look for garbage after every 700 new objects. Loading Snakemake makes
+# about a million, nearly all of which stay.
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
+
+
+def collect_garbage_rarely() -> None:
+    """Spare this process the search for garbage while it loads libraries, and when it ends."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 class _Parser(argparse.ArgumentParser):

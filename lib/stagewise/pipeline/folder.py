@@ -1,4 +1,10 @@
-"""Keeping a result folder honest: one live run, and no stale table."""
+"""Keeping a result folder honest: one live run, no stale table, and the user's files safe.
+
+The run holds the file `lock` alone. Its jobs share a lock on `jobs`, so no other run starts while
+one of them lives, and each ends as soon as `lock` falls free. Locks do not reach a job in a
+cluster's queue, nor every file system. So `jobs` also holds a token of the latest run, which its
+jobs inherit in their environment; a job with an earlier token ends and writes nothing.
+"""
 
 import errno
 import hashlib
@@ -25,12 +31,6 @@ from stagewise.files.atomic import (
 )
 from stagewise.messages import InputError, Note, quoted
 from stagewise.pipeline.declare import INTERMEDIATE, LOGS, checksum
-
-# -- One live run for each result folder, and no job that outlives its run.
-# The run holds the file `lock` alone. Its jobs share a lock on `jobs`, so no other run starts while
-# one of them lives, and each ends as soon as `lock` falls free. Locks do not reach a job in a
-# cluster's queue, nor every file system. So `jobs` also holds a token of the latest run, which its
-# jobs inherit in their environment; a job with an earlier token ends and writes nothing.
 
 STATE = ".stagewise"
 """The folder, inside a result folder, for stagewise's own records."""
@@ -85,8 +85,8 @@ def serving_run(out: Path) -> Iterator[None]:
     if sys.platform != "win32":
         with suppress(OSError):
             _lock(_open(out, "jobs"), shared=True, wait=True)
-    _end_if_replaced(out)
-    BEFORE_RENAMING.append(partial(_end_if_replaced, out))
+    end_if_replaced(out)
+    BEFORE_RENAMING.append(partial(end_if_replaced, out))
     run = _open(out, "lock")
     # A lock that looks free from here may only be out of sight, as from another node.
     is_watched = sys.platform != "win32" and _is_taken(run, shared=True)
@@ -100,7 +100,7 @@ def serving_run(out: Path) -> Iterator[None]:
                 os._exit(1)
         while True:
             time.sleep(1)
-            _end_if_replaced(out)
+            end_if_replaced(out)
 
     threading.Thread(target=watch, daemon=True).start()
     try:
@@ -111,7 +111,7 @@ def serving_run(out: Path) -> Iterator[None]:
         raise
 
 
-def _end_if_replaced(out: Path) -> None:
+def end_if_replaced(out: Path) -> None:
     """End this process at once if it belongs to a run that another has followed."""
     own, latest = os.environ.get(_token_name(out)), _read_jobs(out)[0]
     if own and latest and own != latest:
@@ -176,14 +176,17 @@ def _lock(descriptor: int, shared: bool, wait: bool = False) -> None:
         fcntl.flock(descriptor, kind if wait else kind | fcntl.LOCK_NB)
 
 
-# -- Keeping a result folder honest: every table in it is current, and the user's files are safe.
-# A manifest lists the files that stagewise wrote. When a run starts, the results that it outdates
-# move out of sight. They are deleted when it succeeds, and put back if it fails before it has
-# written a result of its own, or for want of room.
+def announce(note: Note) -> None:
+    """From the workflow's own process: put a note in Snakemake's log and on the terminal."""
+    logging.getLogger("snakemake.logging").warning(str(note), extra={"note": note})
 
 
 class ResultFolder:
     """The files in `out` that belong to one `scope`: the analysis, or one simulation study.
+
+    A manifest lists the files that stagewise wrote. When a run starts, the results that it outdates
+    move out of sight. They are deleted when it succeeds, and put back if it fails before it has
+    written a result of its own, or for want of room.
 
     `settings` is all that decides the results, as plain data.
     """
@@ -335,8 +338,7 @@ class ResultFolder:
             kept = self.out / "edited" / checksum(path)[:8] / name
             kept.parent.mkdir(parents=True, exist_ok=True)
             path.replace(kept)
-            note = Note(f"{name} was edited by hand; it is kept as {kept}.", True)
-            logging.getLogger("snakemake.logging").warning(str(note), extra={"note": note})
+            announce(Note(f"{name} was edited by hand; it is kept as {kept}.", warning=True))
 
     def _occupied(self, name: str) -> bool:
         path = self.out / name

@@ -1,4 +1,4 @@
-"""Having Snakemake hand its local Python scripts to a warm worker, not to a new interpreter."""
+"""The workflow's side of the warm worker, which runs local scripts without a new interpreter."""
 
 import json
 import os
@@ -13,9 +13,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from stagewise.legacy import keep_former_names
 from stagewise.locations import WORKFLOW
 from stagewise.methods import METHOD_NAMES
-from stagewise.pipeline.folder import run_tokens
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # glibc would hand each array of some megabytes back to the system, and fault in the next afresh.
@@ -106,29 +106,4 @@ def warm_worker(modules: Sequence[str]) -> Iterator[Worker | None]:
             worker.stop()
 
 
-@contextmanager
-def scripts_run_by(worker: Worker | None) -> Iterator[None]:
-    """Within this block, Snakemake gives the worker each script that needs no other environment.
-
-    Snakemake has no interface for this, so the one method that starts the interpreter is replaced.
-    """
-    from snakemake.script import PythonScript
-
-    usual = PythonScript.execute_script
-
-    def execute_script(script: Any, fname: str, edit: bool = False) -> None:
-        own_setting = ("conda_env", "container_img", "env_modules", "shadow_dir", "bench_record")
-        status = None
-        if worker and not any(getattr(script, name) for name in own_setting):
-            temporary = script.resources.get("tmpdir")
-            status = worker.run(fname, run_tokens() | ({"TMPDIR": temporary} if temporary else {}))
-        if status is None:
-            usual(script, fname, edit)
-        elif status:
-            raise subprocess.CalledProcessError(status, f"{sys.executable} {fname}")
-
-    PythonScript.execute_script = execute_script
-    try:
-        yield
-    finally:
-        PythonScript.execute_script = usual
+keep_former_names(__name__)
