@@ -273,4 +273,9 @@ MOVED = {
     "threshold.decide": "threshold.describe threshold.table",
     "threshold.pi0": "threshold.splosh",
     "threshold.rule": "threshold.cutoffs threshold.evidence threshold.shrinkage_plot",
+    "cli.main:collect_garbage_rarely": "cli.startup:collect_garbage_rarely",
+    "pipeline.adapter": "cli.startup pipeline.hooks",
+    "pipeline.adapter:match_cancel_command": "cli.scheduler:match_cancel_command",
+    "pipeline.adapter:scheduler_messages_logged": "cli.scheduler:scheduler_messages_logged",
+    "pipeline.adapter:scripts_run_by": "pipeline.warm:scripts_run_by",
 }
