@@ -14,7 +14,7 @@ from stagewise.messages import InputError, Note, counted, quoted
 from stagewise.spelling import find_column, folded
 from stagewise.study import Features, Study
 
-# -- Gene names in cells of annotation, which may list several.
+# -- Gene names in cells of annotation, which may list several
 
 _SEPARATOR = re.compile(r"///|;")
 _NO_NAME = {"", "-", "---"}
@@ -38,7 +38,7 @@ def one_name_each(cells: TextArray, preferred: Collection[str] = ()) -> list[str
     return [chosen[cell] for cell in cells]
 
 
-# -- Text columns about the features, from the matrix or a table of their own; and the symbols.
+# -- Annotation, from the matrix or a table of its own, and the column of symbols
 
 FEATURE_HEADERS = ("feature", "id", "gene", "gene_id", "probe", "symbol")
 _UNKNOWN = {"NA", "<NA>", "#N/A", "---"}
@@ -132,7 +132,7 @@ def _unversioned(ids: Sequence[str]) -> list[str]:
     return [name.partition(".")[0] if name.startswith("ENS") else name for name in ids]
 
 
-# -- Feature IDs that need a rule: none, repeated, turned into dates, or not features at all.
+# -- IDs that need a rule: none, repeated, turned into dates, or not features at all
 
 INPUT_ID = "input_id"
 """The annotation that keeps the IDs as written, where some had to be numbered."""

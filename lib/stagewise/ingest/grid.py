@@ -1,4 +1,8 @@
-"""A matrix file's columns, read as numbers or as text, whatever holds them."""
+"""A matrix file's columns, read as numbers or as text once their roles are known.
+
+A `Grid` hides what holds them: rows of text or of a worksheet (`RowGrid`), arrays (`ColumnGrid`),
+a Parquet file (`ParquetGrid`), or a sparse matrix that stays on disk (`SparseGrid`).
+"""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -24,13 +28,16 @@ from stagewise.spelling import (
     to_floats,
 )
 
-# -- The quick way through a regular text matrix: Arrow's parser, a block at a time.
+# -- The quick way through a regular text matrix: Arrow's parser, a block at a time
 
+# Arrow is used only for a file of at least so many bytes, and of at most so many columns.
 _SMALLEST_FILE = 2**16
+_MOST_COLUMNS = 25_000
+# The bytes in a block: the first figure, or the second for each column if that is more.
 _BLOCK = 2**21
 _BLOCK_PER_COLUMN = 2**13
+# How many of a column's cells show whether its values recur.
 _PROBED = 200
-_MOST_COLUMNS = 25_000
 
 
 def read_clean_text(
@@ -119,7 +126,7 @@ def _end_of_rows(data: bytes) -> int:
     return end
 
 
-# -- A matrix file's columns, read as numbers or as text once their roles are known.
+# -- Grids of text and of arrays
 
 _CELLS_AT_ONCE = 100_000
 
@@ -244,8 +251,7 @@ class RowGrid:
             return self.rows.too_long(line, cells)
         return (
             f'{self.name}, line {line} ("{cells[0].strip()[:40]}"): it ends at cell {len(cells)}, '
-            f"but "
-            f"the header has {len(self.header)}. Give each missing value its empty cell or NA, "
+            f"but the header has {len(self.header)}. Give each missing value its empty cell or NA, "
             "and check that the file is not cut short."
         )
 
@@ -345,11 +351,14 @@ def _style_notes(name: str, style: NumberStyle) -> tuple[Note, ...]:
     return (Note(f'In {name}, a number such as "{example}" is read as 1234.5.'),)
 
 
-# -- A Parquet file as a grid that loads only the columns asked for: a long report has very many.
+# -- Grids that stay on disk
 
 
 class ParquetGrid:
-    """The file's columns, led by its pandas index. `expect` holds the names of the samples."""
+    """A Parquet file, of which only the columns asked for are loaded: a long report has very many.
+
+    Its columns are led by its pandas index. `expect` holds the names of the samples.
+    """
 
     def __init__(self, path: str, expect: Collection[str] = ()) -> None:
         self.table = ParquetTable(path, limits.MOST_LONG_ROWS, expect)
@@ -365,15 +374,14 @@ class ParquetGrid:
         return grid.read(range(len(numeric)), range(len(numeric), len(wanted)), spelling)
 
 
-# -- A matrix that stays on disk, and is read a block of its non-zero values at a time.
-
 VALUES_AT_ONCE = 4_000_000
 
 
 class SparseGrid:
     """Columns of text about the features, then a column of numbers for each cell or sample.
 
-    `blocks` yields scipy sparse arrays, each cells × features in full, that add up to the matrix.
+    The matrix is read a block of its non-zero values at a time: `blocks` yields scipy sparse
+    arrays, each cells × features in full, that add up to it.
     """
 
     notes: tuple[Note, ...] = ()

@@ -16,8 +16,6 @@ from stagewise.ingest.text import container, read_text
 from stagewise.messages import InputError, Note
 from stagewise.spelling import MISSING, clean, folded, looks_numeric
 
-# -- Lists of names: genes to exclude, and gene sets in GMT format.
-
 
 @dataclass(frozen=True)
 class GeneSet:
@@ -110,7 +108,7 @@ def _cells(line: str, mark: str) -> list[str]:
     return cleaned(line.split(mark))
 
 
-# -- A network as a list of edges: two names on each row, and perhaps a weight.
+# -- A network as a list of edges: two names on each row, and perhaps a weight
 
 _WEIGHT_HEADERS = tuple(map(folded, ("weight", "combined_score", "score", "confidence")))
 _END_HEADERS = {"from", "to", "source", "target"} | {

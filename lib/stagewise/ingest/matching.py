@@ -1,4 +1,8 @@
-"""The samples' names: finding the sheet's among the matrix's, and guessing groups from them."""
+"""The samples' names: finding the sheet's among the matrix's, and guessing groups from them.
+
+Tools respell a sample's name, or bury it in a file's path, so the matrix's columns are looked up
+under ever looser spellings.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -14,13 +18,15 @@ from stagewise.ingest.tables import MOST_SHOWN
 from stagewise.messages import InputError, Note, counted, quoted, suggestion
 from stagewise.spelling import label, r_name
 
-# -- The ways in which tools respell a sample's name, and an index of columns under each of them.
+INPUT_COLUMN = "input_column"
+"""The column of `Study.sample_columns` with each sample's name in the matrix, if any differs."""
 
 LFQ_PREFIX = re.compile(r"LFQ[ ._]intensity[ ._]", re.I)
 _FILE_ENDING = re.compile(
     r"\.(bam|sam|cram|cel|raw|mzml|mzxml|d|dia|wiff2?|htrms)(\.gz|\.dia)?[/\\]?$", re.I
 )
 _TOOL_ENDING = re.compile(r"([._]?Aligned.*|[._](sorted|sort|markdup|dedup))+$")
+# The most pairs of a name and a column that are searched for the one within the other.
 _MOST_SEARCHES = 250_000
 
 
@@ -130,14 +136,6 @@ class ColumnIndex:
             if not (names[row].isdecimal() and len(names[row]) < 3):
                 found[row] = [at for at, column in columns.items() if whole.search(column)]
         return found
-
-
-# -- Finding the sheet's samples among the matrix's columns, under the names that tools gave them.
-
-INPUT_COLUMN = "input_column"
-"""The column of `Study.sample_columns` with each sample's name in the matrix, if any differs."""
-
-__all__ = ["INPUT_COLUMN", "LFQ_PREFIX", "Match", "match_samples", "r_name"]
 
 
 @dataclass(frozen=True)
@@ -255,7 +253,7 @@ def _problems(
     return problems
 
 
-# -- Groups from the samples' names alone.
+# -- Groups from the samples' names alone
 
 
 def replicate_sheet(file: str, samples: list[str]) -> Sheet:
@@ -284,15 +282,16 @@ def replicate_sheet(file: str, samples: list[str]) -> Sheet:
     return Sheet.of(file, columns, notes=(Note(text, warning=True),))
 
 
-# -- A draft sample sheet, for a person to correct, from nothing but the samples' names.
-
 _REPLICATE = re.compile(
     r"([\W_]*(rep(licate)?|(?<![a-z])r)?[\W_]*\d+|[\W_]+[a-z]|(?<=\d)[a-z])$", re.I
 )
 
 
 def draft_sheet(names: Sequence[str]) -> Table:
-    """The columns sample and group. The groups are empty if the names do not suggest any."""
+    """A sheet of the columns sample and group, for a person to correct.
+
+    The groups are empty if the names do not suggest any.
+    """
     short = [file_stem(name) if is_file_name(name) else name for name in names]
     short = short if len(set(short)) == len(short) else list(names)
     words = [re.split(r"[\W_]+", name) for name in short]

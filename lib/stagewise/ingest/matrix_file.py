@@ -13,7 +13,10 @@ from stagewise.messages import InputError, Note
 from stagewise.spelling import MISSING, find_column, folded
 from stagewise.study import Study
 
-# -- What a format tells the reader about a matrix file.
+_NUMERIC_ANNOTATION = re.compile(
+    r"(entrez|ncbi|tax).*|.*(geneid|length|symbol)|(gene|tx)?(start|end|stop)(position|bp)?"
+    r"|chr|chrom|chromosome(name)?|pos|position|strand|width|gc(content)?|description|id|gene"
+)
 
 
 @dataclass(frozen=True)
@@ -62,14 +65,6 @@ class MatrixFile:
 def text_grid(rows: Rows, text: Text) -> RowGrid:
     """The grid of the rows that were found in a text."""
     return RowGrid(rows, max(text.height - rows.header_line, 0))
-
-
-# -- What each column of a matrix is: IDs, a sample, annotation, or something to leave out.
-
-_NUMERIC_ANNOTATION = re.compile(
-    r"(entrez|ncbi|tax).*|.*(geneid|length|symbol)|(gene|tx)?(start|end|stop)(position|bp)?"
-    r"|chr|chrom|chromosome(name)?|pos|position|strand|width|gc(content)?|description|id|gene"
-)
 
 
 def spelling_of(files: Mapping[str, Any]) -> Spelling:

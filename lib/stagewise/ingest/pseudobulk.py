@@ -1,4 +1,8 @@
-"""Single cells and lanes: telling them from samples, and summing them into samples."""
+"""Single cells and lanes: telling them from samples, and summing them into samples.
+
+Cells of one donor are not replicates, so a study that looks like cells is refused unless they are
+summed. The sums are those of edgeR's `sumTechReps` or muscat's `aggregateData`.
+"""
 
 import re
 import shlex
@@ -23,9 +27,12 @@ from stagewise.messages import InputError, Note, counted, quoted
 from stagewise.spelling import folded, label, natural_order, respelling_notes
 from stagewise.study import Study
 
-# -- Telling single cells from samples, so that cells are not tested as if they were replicates.
+# -- Telling single cells from samples
 
-_FEWEST_CELLS, _FEWEST_FEATURES, _MOST_VALUES = 100, 100, 4_000_000
+# A study with fewer columns or features than these is never taken for single cells.
+_FEWEST_CELLS, _FEWEST_FEATURES = 100, 100
+# About this many of its values are looked at. With a smaller share of zeros, they are not cells.
+_MOST_VALUES, _FEWEST_ZEROS = 4_000_000, 0.2
 _BARCODE = re.compile(r"[ACGT]{12,}")
 _DROPLET_BARCODE = re.compile(r"[ACGT]{14,}[-.]\d")
 _CELL_COLUMN = re.compile(
@@ -34,6 +41,8 @@ _CELL_COLUMN = re.compile(
 )
 # Of the genes seen in one bulk sample about 90% are seen in another; between cells, under half.
 _LEAST_OVERLAP = 0.65
+# In cells, the median of the positive values is at most the first of these as a count and below the
+# second as a logarithm, and the median total of a cell is below the third.
 _TYPICAL_UMIS, _TYPICAL_LOG, _MOST_UMIS = 3, 10, 100_000
 
 
@@ -57,7 +66,7 @@ def check_values(study: Study, file: str, options: Mapping[str, Any]) -> tuple[N
         return ()
     values = study.values[:: max(study.values.size // _MOST_VALUES, 1)]
     if (
-        np.count_nonzero(values == 0) < 0.2 * values.size
+        np.count_nonzero(values == 0) < _FEWEST_ZEROS * values.size
         or (values < 0).any()
         or not (values > 0).any()
     ):
@@ -93,9 +102,10 @@ def _refusal(file: str, size: int, evidence: str) -> InputError:
     )
 
 
-# -- From a sheet with a row for each cell or lane to one with a row for each sample.
+# -- From a sheet with a row for each cell or lane to one with a row for each sample
 
 USUAL_MIN_CELLS = 10
+# If the median sample has more rows than this, the rows are cells and not lanes.
 _MOST_LANES = 16
 
 
@@ -229,9 +239,10 @@ def _column_of_samples(sheet: Sheet, name: str) -> int:
     return next(namesakes, at) if at == 0 else at
 
 
-# -- Summing columns into samples, like edgeR's `sumTechReps` or muscat's `aggregateData`.
+# -- Summing the columns
 
 _DENSE_VALUES_AT_ONCE = 50_000_000
+# Fractions that never exceed this are taken for logarithms, and not for estimated counts.
 _LARGEST_LOG = 50
 
 

@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import TypeAlias
 
 from stagewise.ingest import limits
-from stagewise.ingest.text import BLOCK, Text, checked_chunks, readable
+from stagewise.ingest.text import BLOCK, Text, checked_chunks, is_utf8, readable
 from stagewise.messages import InputError, Note
 from stagewise.spelling import clean, folded, looks_numeric, mostly_numeric
 
-# -- Where a table begins among titles and comments, and what parts its cells.
+# -- Where a table begins among titles and comments, and what parts its cells
 
 PREVIEW_ROWS = 200
 _PREVIEW_CELLS = 200
@@ -115,13 +115,16 @@ def _numbers(cells: Sequence[str]) -> int:
     return sum(map(looks_numeric, cells[:_PREVIEW_CELLS]))
 
 
-# -- A table that is open but not yet parsed: its header, its first rows, and a way to the rest.
+# -- The header, the first rows, and a way to the rest
 
 Row: TypeAlias = tuple[int, list[str]]
 """A row's line number in its file, from 1, and its cells."""
 
+# Once the preview holds this many bytes, it makes do with the fewest rows.
 _PREVIEW_BYTES = 2**20
 _FEWEST_PREVIEW_ROWS = 12
+# Comments do not count towards the preview, but the search gives up after this many lines.
+_MOST_TOP_LINES = 250 * PREVIEW_ROWS
 _STRAY_QUOTE = re.compile(rb'"(?<![^\t\n]")(?!(?:[^"]++|"")*+" *(?:\t|\n|\Z))')
 ID_HEADERS = {"feature", "gene", "geneid", "id", "idref", "name", "probe", "protein", "symbol"}
 _NO_DELIMITER = "\x1f"
@@ -247,7 +250,7 @@ def _first_filled(rows: Iterable[Row]) -> list[Row]:
             counted, size = counted + (not is_comment(cells)), size + len(joined)
         if counted >= (PREVIEW_ROWS if size < _PREVIEW_BYTES else _FEWEST_PREVIEW_ROWS):
             break
-        if len(top) > 250 * PREVIEW_ROWS:
+        if len(top) > _MOST_TOP_LINES:
             break
     return top
 
@@ -286,7 +289,7 @@ def _swallowed_rows(cells: list[str], delimiter: str | None, width: int) -> bool
     )
 
 
-# -- Text that is left on disk, because it and its numbers might not both fit in memory.
+# -- Text that is left on disk, because it and its numbers might not both fit in memory
 
 LONG_FILE = 2**27
 """From this many bytes on disk, a matrix is not held as text."""
@@ -335,7 +338,7 @@ class LongText(Text):
     def _survey(self) -> "_Survey":
         found = _Survey()
         for block in self.blocks():
-            if b"\x00" in block or not (block.isascii() or _is_utf8(block)):
+            if b"\x00" in block or not is_utf8(block):
                 return _Survey(utf8=False)
             part = Text(self.name, block)
             found.lines += part.height
@@ -364,11 +367,3 @@ def long_text(path: str, top: Text, most_lines: int) -> Text | None:
 
 def _with_plain_ends(data: bytes) -> bytes:
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
-
-
-def _is_utf8(data: bytes) -> bool:
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return False
-    return True

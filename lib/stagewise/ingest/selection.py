@@ -31,8 +31,6 @@ from stagewise.ingest.contrast_file import chosen_entries
 from stagewise.messages import InputError, Note, Problems, counted, quoted
 from stagewise.spelling import folded, natural_order, respelling_notes
 
-# -- From the sample sheet and the `design` block to the samples to analyse and their design.
-
 DEFAULTS: Mapping[str, Any] = {
     "group": "group",
     "baseline": None,
@@ -220,7 +218,7 @@ def _covariates(
     return list(covariates.values())
 
 
-# -- `design.by`: a `design` block for each value of a column.
+# -- `design.by`: a `design` block for each value of a column
 
 MOST_VALUES = 200
 """Beyond this, a column names samples or holds amounts, rather than cell types or tissues."""

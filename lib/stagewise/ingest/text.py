@@ -1,4 +1,4 @@
-"""From a file's bytes to plain text: its container, compression and encoding."""
+"""From a file's bytes to plain text: its container, compression, encoding and line ends."""
 
 import bz2
 import codecs
@@ -20,7 +20,7 @@ import numpy as np
 from stagewise.ingest import limits
 from stagewise.messages import InputError, Note
 
-# -- A file's bytes, uncompressed and within the limits.
+# -- A file's bytes, uncompressed and within the limits
 
 BLOCK = 2**20
 SAVE_AS = "Save the table as tab-separated text, CSV or xlsx."
@@ -65,7 +65,7 @@ def unpacked(name: str, raw: BinaryIO) -> Any:
     return raw
 
 
-# -- Guessing the code page of text that is not Unicode.
+# -- Guessing the code page of text that is not Unicode
 
 WESTERN = "cp1252"
 
@@ -143,7 +143,7 @@ def _western(data: bytes, errors: str) -> str:
     return _STRAY_BYTE.sub(letter, data.decode(errors="surrogateescape"))
 
 
-# -- From a file's bytes to plain text: its container, compression, encoding and line ends.
+# -- Reading a file as text
 
 # The little-endian mark of UTF-32 begins with that of UTF-16, so it comes first.
 _MARKS = {
@@ -282,7 +282,7 @@ def _as_utf8(
     wide = _wide_encoding(data)
     while data.startswith(codecs.BOM_UTF8):
         data = data.removeprefix(codecs.BOM_UTF8)
-    if not wide and (b"\x00" in data or _is_utf8(data, whole)):
+    if not wide and (b"\x00" in data or is_utf8(data, whole)):
         return data, ()
     encoding = wide or code_page
     try:
@@ -314,7 +314,8 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _is_utf8(data: bytes, whole: bool) -> bool:
+def is_utf8(data: bytes, whole: bool = True) -> bool:
+    """Whether the bytes are UTF-8. Unless they are `whole`, they may end within a character."""
     if data.isascii():
         return True
     decoder = codecs.getincrementaldecoder("utf-8")()

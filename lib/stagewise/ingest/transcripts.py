@@ -1,4 +1,9 @@
-"""From the estimated counts of transcripts to those of genes (tximport)."""
+"""From the estimated counts of transcripts to those of genes.
+
+A gene that switches to a transcript twice as long gives twice the reads from as many molecules. So
+the sums over a gene's transcripts are freed of changes in their average length. These are the
+corrections of Soneson et al. (2015), and of their package tximport.
+"""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -18,7 +23,7 @@ from stagewise.messages import InputError, Note, counted, quoted
 from stagewise.spelling import find_column, folded
 from stagewise.study import Features, Study
 
-# -- Which gene each transcript belongs to: from a table, a GTF, or GENCODE's own names.
+# -- Each transcript's gene: from a table, a GTF, or GENCODE's own names
 
 _GTF_LINE = re.compile(rb"(?m)^(?:[^\t\n]*\t){3}\d+\t\d+\t[^\t\n]*\t[-+.?]\t[.012]\t")
 _GTF_TOP = 2**18
@@ -32,7 +37,9 @@ _SPELLINGS: dict[str, Callable[[str], str]] = {
     " without their versions": lambda name: re.sub(r"\.\d+$", "", name.partition("|")[0]),
 }
 _GENE_ID = re.compile(r"(ensembl)?gene(stable)?id|ens[a-z]*g\d+")
+# About this many IDs are tried, to find the column and the spelling that match them.
 _PROBES = 2000
+# If more than this share of the transcripts have no gene, the note of it is a warning.
 _MANY_UNKNOWN = 0.2
 
 
@@ -142,9 +149,7 @@ def _unlike(columns: Sequence[list[str]], ids: Sequence[str]) -> list[list[str]]
     return [cells for cells in columns if not repeats(cells)]
 
 
-# -- Sums over a gene's transcripts, and counts freed of changes in their average length.
-# A gene that switches to a transcript twice as long gives twice the reads from as many molecules.
-# These are the corrections of Soneson et al. (2015), and of their package tximport.
+# -- Sums by gene, corrected for length
 
 LENGTH_NOTE = Note(
     "The counts were corrected for differences between the samples in average transcript length "
@@ -182,7 +187,7 @@ def length_scaled(counts: FloatArray, abundance: FloatArray, lengths: FloatArray
     return scaled
 
 
-# -- A matrix of estimated counts with its lengths or its map to genes, as from nf-core/rnaseq.
+# -- A matrix of estimated counts with its lengths or its map to genes, as from nf-core/rnaseq
 
 _NF_CORE = re.compile(r"(.*\b(?:gene|transcript)_)counts(_length_scaled|_scaled)?(\.tsv.*)")
 

@@ -1,4 +1,8 @@
-"""The file that each RNA-seq quantifier or read counter writes for a sample."""
+"""The file that each RNA-seq quantifier or read counter writes for a sample.
+
+Besides reading it, this module chooses among STAR's three columns of counts, and checks that all
+the samples were quantified against one reference and that each file is whole.
+"""
 
 import json
 from collections.abc import Sequence
@@ -10,14 +14,13 @@ import numpy as np
 
 from stagewise.arrays import FloatArray
 from stagewise.ingest import limits
+from stagewise.ingest.formats import featurecounts
 from stagewise.ingest.grid import Grid, Spelling
 from stagewise.ingest.matrix_file import text_grid
 from stagewise.ingest.rows import extent, text_rows
 from stagewise.ingest.text import Text, read_text
 from stagewise.messages import InputError, Note, quoted
 from stagewise.spelling import folded, looks_numeric, mostly_numeric
-
-# -- The file that each RNA-seq quantifier or read counter writes for one sample.
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ COUNTERS = (
 )
 """In order of preference, for a folder that holds the files of several."""
 
-_FEATURECOUNTS_HEADER = ["geneid", "chr", "start", "end", "strand", "length"]
+# How much of a file is read to recognise its tool.
 _HEAD_BYTES = 2**14
 
 
@@ -101,7 +104,7 @@ def counter_of(path: Path, encoding: str | None = None) -> Counter | None:
         rows = [cells[: extent(cells)] for cells in text_rows(text, has_header=False).preview]
     except InputError:
         return None
-    if header[:6] == _FEATURECOUNTS_HEADER:
+    if header[: len(featurecounts.COLUMNS)] == featurecounts.COLUMNS:
         return FEATURECOUNTS
     for counter in COUNTERS:
         if (
@@ -177,7 +180,7 @@ def _by_position(counter: Counter, text: Text) -> tuple[Grid, list[int], list[in
     return grid, [width - 1], list(range(width - 1))
 
 
-# -- Choosing among STAR's three columns of counts, by the strand that the reads lie on.
+# -- STAR's three columns of counts
 
 STRANDS = ("unstranded", "forward", "reverse")
 # A stranded library has this share of its reads on one strand, and an unstranded one about half.
@@ -209,8 +212,9 @@ def stranded_counts(
     return columns[chosen], Note(text, warning=mixed or chosen not in (0, fitting))
 
 
-# -- Checking that the samples were quantified against one reference, and that each file is whole.
+# -- One reference for all the samples
 
+# How many different references are remembered, to be reported.
 _MOST_KEPT = 6
 
 

@@ -10,15 +10,16 @@ from stagewise.ingest.matrix_file import MatrixFile
 from stagewise.spelling import folded
 from stagewise.study import Study
 
-_COLUMNS = ["geneid", "chr", "start", "end", "strand", "length"]
+COLUMNS = ["geneid", "chr", "start", "end", "strand", "length"]
+"""The folded names of the columns that come before the samples."""
 
 
 def open_featurecounts(grid: Grid) -> MatrixFile | None:
     """The counts, if the table is featureCounts'. Its samples are named by their BAM files."""
     header = [folded(name) for name in grid.header]
     start = header.index("geneid") if "geneid" in header[:2] else 0
-    end = start + len(_COLUMNS)
-    if header[start:end] != _COLUMNS:
+    end = start + len(COLUMNS)
+    if header[start:end] != COLUMNS:
         return None
     later = range(end, len(header))
     samples = {at: grid.header[at] for at in later if holds_numbers(grid, at, Spelling())}

@@ -41,8 +41,9 @@ from stagewise.ingest.transcripts import (
 from stagewise.messages import InputError, Note, Problems, quoted
 from stagewise.study import Study
 
-# -- Finding each sample's file in a folder, and the sample's name in its path.
+# -- Finding each sample's file, and the sample's name in its path
 
+# How many levels of subfolders are searched.
 _DEEPEST = 4
 _PACKED = r"(?:\.(?:gz|bz2|xz))?$"
 _TEXT = re.compile(
@@ -148,8 +149,9 @@ def _suffix(path: str) -> str:
     return Path(re.sub(_PACKED, "", path)).suffix
 
 
-# -- A folder with a file for each sample, read as one matrix of counts.
+# -- The folder as a matrix
 
+# The columns that come before the samples.
 _ABOUT = ["feature", "gene_name"]
 _TRANSCRIPT = re.compile(r"ENS[A-Z]*T\d|[NX][MR]_\d|FBtr|TRINITY_.*_i\d|AT\dG\d+\.\d")
 

@@ -14,6 +14,7 @@ from stagewise.messages import InputError
 _SERIES = re.compile(rb'(?mi)^[ "]*!(series_\w+"?[\t,;]|sample_\w+"?[\t,;]|series_matrix_table)')
 _DATASET = re.compile(rb'(?mi)^[ "]*\^DATASET\b')
 _FAMILY = re.compile(rb'(?mi)^[ "]*\^(SERIES|PLATFORM|SAMPLE) *=')
+# The bytes at the top of a file in which GEO's markers are looked for.
 _TOP = 2**16
 
 

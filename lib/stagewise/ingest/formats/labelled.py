@@ -1,4 +1,8 @@
-"""A matrix that is its own sample sheet."""
+"""A matrix that is its own sample sheet, as in MetaboAnalyst's two layouts.
+
+With samples in columns, rows of labels lie beneath the header. With samples in rows, columns of
+traits lie beside the features. A trait is what describes the samples, such as age or a class label.
+"""
 
 import re
 from collections import Counter
@@ -20,7 +24,7 @@ from stagewise.ingest.matrix_file import (
 from stagewise.messages import Note, quoted
 from stagewise.spelling import find_column, folded, looks_numeric, mostly_numeric
 
-# -- Telling what describes the samples, such as age or a class label, from the features beside it.
+# -- Telling traits from features
 
 _TRAIT = (
     "age|batch|block|bmi|class|cohort|condition|diagnosis|disease|donor|dose|factor|gender|genotype"
@@ -34,9 +38,13 @@ _SAMPLE_NAME = re.compile(
     r"(sample|patient|subject|participant|donor|mouse|animal|specimen|file|library)s?"
     r"(id|name|no|number|code)?"
 )
+# A name of this many characters or more is not matched against the traits' words.
 _LONGEST_NAME = 40
+# Whole numbers below this may be codes for a trait's levels.
 _LARGEST_CODE = 1000
+# How many other lines may lie between two traits.
 _WIDEST_GAP = 3
+# A line is judged by its look only among more lines than this.
 _FEWEST_TO_COMPARE = 20
 
 
@@ -98,11 +106,10 @@ def _are_codes(cells: Sequence[str]) -> bool:
     return len(filled) > 1 and all(c.isdecimal() and int(c) < _LARGEST_CODE for c in filled)
 
 
-# -- A matrix that is its own sample sheet, as in MetaboAnalyst's two layouts.
-# With samples in columns, rows of labels lie beneath the header. With samples in rows, columns of
-# traits lie beside the features.
+# -- The two layouts
 
 TRAITS_WAY_OUT = "If that is wrong, list those that do in input.traits."
+# How many columns at either end of a table are examined.
 _EDGE = 300
 _MOST_LABEL_ROWS = 30
 

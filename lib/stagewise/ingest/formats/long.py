@@ -1,4 +1,8 @@
-"""Tables with a row for each feature and sample."""
+"""Tables with a row for each feature and sample, turned into a matrix.
+
+A `LongTool` declares a tool's table. Any other table of feature, sample and value, as pandas' melt
+and R's pivot_longer make them, gets its declaration from `plain_long`.
+"""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -26,8 +30,6 @@ from stagewise.ingest.matrix_file import MatrixFile, numbers_rows, spelling_of
 from stagewise.messages import InputError, Note, counted, quoted
 from stagewise.spelling import find_column, folded
 from stagewise.study import Study
-
-# -- The rows of a long table: which to reject, their values by feature and sample, and the rest.
 
 
 @dataclass(frozen=True)
@@ -169,8 +171,9 @@ def _positions(header: Sequence[str], choices: Sequence[Sequence[str]]) -> list[
     return list(dict.fromkeys(at for at in found if at is not None))
 
 
-# -- A table with a row for each feature and sample, turned into a matrix.
+# -- From the rows to a matrix
 
+# The annotation that says, until `_finish` removes it, why a feature lost all its rows.
 _REASON = "removed as"
 _TECHNICAL = re.compile(r"replicate|plate_?id|lot_?nr", re.I)
 
@@ -250,7 +253,7 @@ def _finish(file: str, scale: str, study: Study) -> Study:
     return on_its_scale(study, file, scale)
 
 
-# -- Any long table of feature, sample and value, as pandas' melt and R's pivot_longer make them.
+# -- A long table of no known tool
 
 _FEATURE = re.compile(
     r"(feature|gene|transcript|protein|peptide|probe|metabolite|compound|lipid|analyte|assay"

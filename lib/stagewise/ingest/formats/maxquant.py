@@ -17,7 +17,7 @@ from stagewise.messages import InputError, Note, quoted
 from stagewise.spelling import folded
 from stagewise.study import Study
 
-# -- MaxQuant's proteinGroups.txt: label-free, with isobaric labels (TMT, iTRAQ), or SILAC.
+# -- MaxQuant's proteinGroups.txt: label-free, with isobaric labels (TMT, iTRAQ), or SILAC
 
 _NO_LFQ = "has no LFQ columns, so its Intensity columns, not normalised, are used."
 _LIGHT = re.compile(r"Intensity[ .]L[ .](.+)", re.I)
@@ -120,7 +120,7 @@ def _with_swaps(matrix: MatrixFile, swaps: Sequence[str], study: Study) -> Study
     return replace(study, values=study.values * signs).noting(Note(text))
 
 
-# -- A matrix exported from Perseus, whose rows of types and categories lie beneath the header.
+# -- Perseus' matrices, whose rows of types and categories lie beneath the header
 
 _TAG = re.compile(r"\s*#!\{(Type|[CN]:(.*?))\}(.*)", re.I)
 _TYPED_NAME = re.compile(r"([CMNT]): (.+)")

@@ -1,4 +1,8 @@
-"""What a tool's table holds, and how one with a family of columns for each quantity is read."""
+"""What a tool's table holds: its IDs, its quantities, and the rows that the tool itself rejects.
+
+`open_wide` here and `long.open_long` read any table that is declared in these terms. Columns are
+named folded, as in "proteinids", so that R's "Protein.IDs" is found too.
+"""
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -15,10 +19,7 @@ from stagewise.messages import InputError, Note, quoted, suggestion
 from stagewise.spelling import NumberStyle, folded, to_floats
 from stagewise.study import Study
 
-# -- What a tool's table holds: its IDs, its quantities, and the rows that the tool itself rejects.
-# `wide` and `long` read any table that is declared in these terms. Columns are named folded, as in
-# "proteinids", so that R's "Protein.IDs" is found too.
-
+# Values above this are taken for intensities, and not for their logarithms.
 _HIGHEST_LOG = 64
 # Where a row is a peptide, a site or a gene, these name the protein, which bears the marks.
 _PROTEINS = (
@@ -179,7 +180,7 @@ def _among(cells: Sequence[str], marked: Iterable[str]) -> BoolArray:
     return np.fromiter(map(set(marked).__contains__, cells), bool, len(cells))
 
 
-# -- A tool's table with a row for each feature, and a family of columns for each quantity.
+# -- Wide tables: a row for each feature, and a family of columns for each quantity
 
 BEFORE = r"{}[):.]*[ ._](?P<sample>.+)"
 AFTER = r"(?P<sample>.+?)[ ._]{}"
