@@ -60,6 +60,7 @@ rule mvr_merge:
         runtime=minutes(0.05),
     params:
         options={"by_group": config["mvr_normalisation"]["by_group"]},
+        trends=untracked(trends_of(config)),
         versions=versions("numpy", "scipy"),
     script:
         "../scripts/mvr_merge.py"

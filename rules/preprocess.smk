@@ -1,6 +1,9 @@
+from stagewise.linear.model import trends_of
+
 PREPARED = OUT.stored("study/prepared")
 
-# STUDY is what the methods analyse.
+# STUDY is what the methods analyse, and is stored with its fitted model. The param `trends` of the
+# rule that makes it is untracked: a job that needs another trend fits that one itself.
 if config["mvr_normalisation"]["enabled"]:
     STUDY = OUT.stored("study/normalised")
 
@@ -14,7 +17,7 @@ NOTED += [STUDY, *map(checked, PLAN.methods), OUT.stored("study/doubts")]
 
 
 rule prepare:
-    """Put the values on the scale to analyse, then filter and normalise them."""
+    """Put the values on the scale to analyse, filter and normalise them, and fit the model."""
     input:
         study=OUT.stored("study/read"),
     output:
@@ -30,6 +33,7 @@ rule prepare:
         runtime=minutes(0.1),
     params:
         options=literal(config["preprocess"]),
+        trends=untracked(trends_of(config) if STUDY == PREPARED else ()),
         versions=versions("numpy", "scipy"),
     script:
         "../scripts/prepare.py"

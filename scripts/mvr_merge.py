@@ -1,5 +1,6 @@
 from stagewise.files.storage import load, save
 from stagewise.files.tsv import write_table
+from stagewise.linear.model import with_model
 from stagewise.methods.mvr.clusters import GroupClusters
 from stagewise.methods.mvr.diagnostics import matrix_table, regularisation_tables
 from stagewise.methods.mvr.normalise import merge_levels, standardised_study
@@ -12,7 +13,7 @@ with job() as snakemake:
     regularisation = merge_levels(study, clusters, snakemake.params.options)
     study = standardised_study(study, regularisation)
     log_notes(study.notes)
-    save(study, snakemake.output.study)
+    save(with_model(study, snakemake.params.trends), snakemake.output.study)
     save(regularisation, snakemake.output.regularisation)
     write_table(matrix_table(study), snakemake.output.matrix)
     for name, table in regularisation_tables(regularisation, study.features.ids).items():

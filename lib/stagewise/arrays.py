@@ -39,6 +39,17 @@ def by_rows(function: Callable[[FloatArray], Any], values: FloatArray) -> NDArra
     return np.concatenate([function(values[rows]) for rows in row_blocks(values)])
 
 
+def stride(count: int, most: int) -> int:
+    """The shortest step that takes at most `most` of `count` rows."""
+    return max(-(-count // most), 1)
+
+
+def thinned(rows: NDArray[Any], most: int, centred: bool = False) -> NDArray[Any]:
+    """At most so many rows, a fixed step apart: from the first, or `centred` in their stretches."""
+    step = stride(len(rows), most)
+    return rows[step // 2 if centred else 0 :: step]
+
+
 def has_missing(values: FloatArray) -> bool:
     """Whether any value is NaN."""
     return bool(np.isnan(values.min(initial=0)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -65,6 +66,9 @@ class Study:
         `size_factor`: edgeR's effective library size over the geometric mean of those.
     source
         The name of the matrix's file, for messages.
+    model
+        The fitted `linear.model.LinearModel`, or None. It is no argument of the constructor, so a
+        study that `dataclasses.replace` has changed never has the model of the one it came from.
     """
 
     values: FloatArray
@@ -83,6 +87,7 @@ class Study:
     quality_weights: FloatArray | None = None
     libraries: Table = field(default_factory=dict)
     source: str = "matrix"
+    model: Any = field(default=None, init=False, repr=False, compare=False)
 
     @classmethod
     def from_arrays(cls, values: FloatArray, groups: IntArray) -> "Study":
@@ -92,18 +97,29 @@ class Study:
         samples = tuple(f"sample{column}" for column in range(values.shape[1]))
         return cls(values, Features(ids), samples, Design(Levels(names, names[0]), groups))
 
+    def carrying(self, model: Any) -> "Study":
+        """The same study with a model that was fitted to it. Its arrays become read-only views."""
+        if model is None:
+            return replace(self)
+        weights = None if self.weights is None else _read_only(self.weights)
+        study = replace(self, values=_read_only(self.values), weights=weights)
+        object.__setattr__(study, "model", model)
+        return study
+
     def noting(self, *notes: Note) -> "Study":
         """The same study with more notes."""
-        return replace(self, notes=self.notes + notes)
+        return replace(self, notes=self.notes + notes).carrying(self.model)
 
     def with_hypotheses(self, hypotheses: Iterable[Hypothesis], lfc: float = 0.0) -> "Study":
         """The same study and model with other hypotheses, and their threshold on the effect."""
-        return replace(self, design=replace(self.design, stated=tuple(hypotheses), lfc=lfc))
+        design = replace(self.design, stated=tuple(hypotheses), lfc=lfc)
+        return replace(self, design=design).carrying(self.model)
 
     def without_hypotheses(self) -> "Study":
         """The same study without its hypotheses, and without what its notes say of them."""
         notes = tuple(note for note in self.notes if note not in self.design.remarks)
-        return replace(self, design=self.design.without_hypotheses(), notes=notes)
+        design = self.design.without_hypotheses()
+        return replace(self, design=design, notes=notes).carrying(self.model)
 
     # Their released names.
     asking, unasked = with_hypotheses, without_hypotheses
@@ -118,14 +134,17 @@ class Study:
         }
         if self.removed:
             gone = {name: np.concatenate([self.removed[name], gone[name]]) for name in gone}
-        kept = ~unwanted
-        return replace(
-            self,
-            values=self.values[kept],
-            features=self.features.take(kept),
-            weights=None if self.weights is None else self.weights[kept],
-            scores=None if self.scores is None else self.scores[kept],
-            centre=None if self.centre is None else self.centre[kept],
-            divisor=None if self.divisor is None else self.divisor[kept],
-            removed=gone,
-        )
+        return replace(self.take(~unwanted), removed=gone)
+
+    def take(self, rows: IntArray | BoolArray) -> "Study":
+        """The study of the features in the given rows."""
+        names = ("values", "weights", "scores", "centre", "divisor")
+        own = {name: x[rows] for name in names if (x := getattr(self, name)) is not None}
+        return replace(self, features=self.features.take(rows), **own)
+
+
+def _read_only(array: FloatArray) -> FloatArray:
+    if array.flags.writeable:
+        array = array.view()
+        array.flags.writeable = False
+    return array

@@ -6,7 +6,6 @@ from scipy import integrate, stats
 
 from stagewise.design import Hypothesis
 from stagewise.linear.least_squares import least_squares, summarise
-from stagewise.linear.memory import remembering
 from stagewise.linear.moderation import moderate
 from stagewise.linear.tails import normal_score, t_log_tail
 from stagewise.messages import InputError
@@ -65,18 +64,6 @@ def test_far_tails_stay_finite_and_right():
     np.testing.assert_allclose(normal_score(np.array([-3.0, 0, 2]), 4.0), expected, atol=1e-12)
 
 
-def test_remembered_inverses_are_those_of_the_weights_and_gaps_in_hand():
-    rng = np.random.default_rng(3)
-    model = np.column_stack([np.ones(8), rng.normal(size=(8, 2))])
-    values, weights = rng.normal(size=(2, 50, 8)), rng.uniform(0.5, 2, (2, 50, 8))
-    holed = np.where(rng.random((50, 8)) < 0.3, np.nan, values[0])
-    cases = [(x, model, w) for x in (*values, holed) for w in (*weights, None)] * 2
-    with remembering():
-        found = [least_squares(*case) for case in cases]
-    for fitted, case in zip(found, cases, strict=True):
-        np.testing.assert_equal(vars(fitted), vars(least_squares(*case)))
-
-
 def test_blocks_with_and_without_gaps_give_what_each_feature_gives_alone(monkeypatch):
     monkeypatch.setattr("stagewise.linear.solver.CELLS_AT_ONCE", 27)
     values = np.random.default_rng(5).standard_normal((70, 9))
@@ -90,20 +77,3 @@ def test_blocks_with_and_without_gaps_give_what_each_feature_gives_alone(monkeyp
         np.testing.assert_allclose(getattr(whole, name), expected, rtol=1e-10)
     means = np.nanmean(values.reshape(70, 3, 3), axis=2)
     np.testing.assert_allclose(whole.effect[:, 2], np.ptp(means, axis=1), rtol=1e-10)
-
-
-def test_a_kept_fit_serves_only_its_own_values_and_model():
-    rng, studies = np.random.default_rng(6), []
-    for values in rng.standard_normal((2, 40, 6)):
-        values.flags.writeable = False
-        studies += [
-            Study.from_arrays(values, groups) for groups in np.array([[0, 1] * 3, [0, 0, 1] * 2])
-        ]
-    fresh = [summarise(study.values, study.design).effect for study in studies]
-    with remembering():
-        for study, expected in [*zip(studies, fresh, strict=True)] * 2:
-            np.testing.assert_array_equal(summarise(study.values, study.design).effect, expected)
-        changing = studies[0].values.copy()
-        summarise(changing, studies[0].design)
-        changing *= 2
-        np.testing.assert_allclose(summarise(changing, studies[0].design).effect, 2 * fresh[0])

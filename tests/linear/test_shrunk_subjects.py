@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from stagewise.linear.subjects import RatioGrid, SubjectPrior, shrunk_components
+from stagewise.legacy.retired import shrunk_components
+from stagewise.linear.subjects import RatioGrid, SubjectPrior
 from support.designs import analysed
 
 # Subjects of unequal size, so that the estimates depend on the variance between subjects.

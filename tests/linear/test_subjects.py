@@ -11,12 +11,12 @@ from scipy import special
 from stagewise.config.resolve import default_options
 from stagewise.design import Design, Hypothesis, Levels
 from stagewise.fit.moderated_t import moderated_t
+from stagewise.legacy.retired import at_correlation
 from stagewise.linear.least_squares import summarise
 from stagewise.linear.strata import consensus_correlation, stratify
 from stagewise.linear.subjects import (
     RatioEvidence,
     RatioGrid,
-    at_correlation,
     fit_prior,
     matching_t,
 )

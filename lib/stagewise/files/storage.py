@@ -1,4 +1,9 @@
-"""The binary format between rules."""
+"""The binary format between rules: an `.npz` archive of arrays with a JSON outline.
+
+It holds stagewise's dataclasses, and any nesting of dictionaries, tuples, lists, arrays and
+scalars. Nothing is pickled, so loading a file runs no code from it. Large arrays are mapped into
+memory: a job pays only for the values that it looks at, and jobs side by side share one copy.
+"""
 
 import dataclasses
 import hashlib
@@ -18,10 +23,11 @@ from numpy.typing import NDArray
 
 from stagewise.files.atomic import PathLike, atomic_file
 
-# -- `.npz` archives whose large arrays are mapped into memory, and not read.
-# A job then pays only for the values that it looks at, and jobs side by side share one copy.
+T = TypeVar("T")
 
+# Bytes. A smaller array is read in milliseconds, and then needs no open file.
 _LARGE = 2**23
+# Bytes: what the `.npy` format pads its own header to.
 _ALIGNMENT = 64
 # In the zip format, a member's header has 30 fixed bytes, its name, and then "extra" fields. Each
 # field begins with its kind and length, and the one for large members takes 20 bytes.
@@ -72,13 +78,6 @@ def _mapped(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> NDArray[Any] | N
     return np.ndarray(shape, kind, file, file.tell(), order="F" if by_column else "C")
 
 
-# -- The binary format between rules: an `.npz` archive of arrays with a JSON outline.
-# It holds stagewise's dataclasses, and any nesting of dictionaries, tuples, lists, arrays and
-# scalars. Nothing is pickled, so loading a file runs no code from it.
-
-T = TypeVar("T")
-
-
 def save(value: object, path: PathLike) -> None:
     """Store `value` atomically."""
     arrays: dict[str, Any] = {}
@@ -88,7 +87,10 @@ def save(value: object, path: PathLike) -> None:
 
 
 def load(kind: type[T], path: PathLike, part: str = "") -> T:
-    """Read a stored `kind`; or only a field of what is stored, such as "design.levels"."""
+    """Read a stored `kind`; or only a field of what is stored, such as "design.levels".
+
+    A field that the constructor does not take, such as a study's model, is read only as a `part`.
+    """
     with zipfile.ZipFile(path) as archive:
         arrays = partial(read_array, archive)
         outline = json.loads(arrays("outline").tobytes())
@@ -170,8 +172,10 @@ def _rebuild(outline: Any, arrays: Callable[[str], Any]) -> Any:
         return {key: _rebuild(item, arrays) for key, item in outline["pairs"]}
     if "tuple" in outline:
         return tuple(_rebuild(item, arrays) for item in outline["tuple"])
-    fields = {name: _rebuild(item, arrays) for name, item in outline["fields"].items()}
-    return _own_dataclass(*outline["class"])(**fields)
+    kind = _own_dataclass(*outline["class"])
+    apart = {field.name for field in dataclasses.fields(kind) if not field.init}
+    stored = outline["fields"]
+    return kind(**{name: _rebuild(stored[name], arrays) for name in stored if name not in apart})
 
 
 def _own_dataclass(module: str, name: str) -> Any:

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, has_missing
+from stagewise.arrays import FloatArray
 from stagewise.design import Design
-from stagewise.linear.memory import recalled
-from stagewise.linear.solver import Solution, merged, solve
+from stagewise.linear.model import solutions_of, subject_model
+from stagewise.linear.solver import solve
 from stagewise.linear.summaries import Summaries, summaries_of
 from stagewise.study import Study
 
@@ -34,17 +34,19 @@ def summarise(
     A fit with subjects moderates its own variances, and `trend` lets their prior follow the mean.
     """
     if design.subjects is not None:
-        from stagewise.linear.subjects import summarise_subjects
+        from stagewise.linear.subjects import learn_subjects
 
-        return summarise_subjects(values, design, weights, trend)
-    model = design.model_matrix()
-    solutions = _kept_solutions(values, model) if weights is None else None
-    return summaries_of(solutions or solve(values, model, weights), values, design, weights)
+        return learn_subjects(values, design, weights, trend).summaries(values, design, weights)
+    return summaries_of(solve(values, design.model_matrix(), weights), values, design, weights)
 
 
 def summarise_study(study: Study, trend: bool = False) -> Summaries:
-    """`summarise` with the study's weights, keeping what is needed to moderate its variances."""
-    summaries = summarise(study.values, study.design, study.weights, trend)
+    """`summarise` from the study's own model, keeping what is needed to moderate its variances."""
+    data = (study.values, study.design, study.weights)
+    if study.design.subjects is None:
+        summaries = summaries_of(solutions_of(study), *data)
+    else:
+        summaries = subject_model(study, trend).summaries(*data)
     if study.divisor is None or study.centre is None:
         return summaries
     mean = summaries.mean * study.divisor + study.centre
@@ -66,15 +68,3 @@ def least_squares(
         )
         unscaled_se[rows] = fitted.estimate(np.eye(model.shape[1]))[1]
     return LeastSquares(coefficients, unscaled_se, variance, df)
-
-
-def _kept_solutions(values: FloatArray, model: FloatArray) -> list[Solution] | None:
-    """The fit of complete, read-only values, which is small enough for `remembering`; else None."""
-
-    def work_out() -> tuple[tuple[FloatArray, list[Solution] | None], int]:
-        solutions = None if has_missing(values) else list(merged(solve(values, model)))
-        # While the values are kept too, no other array can get their id.
-        return (values, solutions), len(values) * (model.shape[1] + 2) * values.itemsize
-
-    call = solve, id(values), model.tobytes()
-    return None if values.flags.writeable else recalled(call, work_out)[1]

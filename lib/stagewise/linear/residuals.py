@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, FloatArray, indicators, missing_per_row
-from stagewise.linear.least_squares import least_squares
+from stagewise.arrays import BoolArray, FloatArray, indicators, missing_per_row, stride
+from stagewise.linear.model import regressions_of, some_features
 from stagewise.linear.solver import symmetric_power, unweighted
 from stagewise.study import Study
-
-# -- A study's residuals, scaled so that they show the noise that features share.
 
 # A set's variance between subjects over that within them is unknown. Its degrees of freedom are
 # those of the less favourable of these two.
 _EXTREME_RATIOS = np.array([0.0, 10.0])
 _ROUNDING = 1e-9
+# Each group's noise is a mean over features: a hundred make it usable, and thousands settle it.
+_FEWEST_FEATURES, _MOST_FEATURES = 100, 3000
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def contrast_residuals(study: Study, ratio: float = 1.0) -> Iterator[Residuals]:
 def _ordinary(study: Study) -> tuple[FloatArray, FloatArray, BoolArray, FloatArray]:
     """Ordinary residuals and the roots of their weights, both 0 unless seen; which are; the df."""
     model = study.design.model_matrix()
-    fitted = least_squares(study.values, model, study.weights)
+    fitted = regressions_of(study)
     # What a perfect fit leaves is rounding error, which must not be scaled up to look like noise.
     seen = ~np.isnan(study.values) & (fitted.variance > 0)[:, None]
     residuals = np.where(seen, study.values - fitted.coefficients @ model.T, 0.0)
@@ -111,11 +111,6 @@ def _unit_rows(values: FloatArray) -> FloatArray:
     return np.divide(values, length, out=np.zeros_like(values), where=length > 0)
 
 
-# -- Whether the groups are alike in noise, as a pooled variance assumes.
-
-_MOST_FEATURES = 3000
-
-
 def variance_inflation(study: Study) -> FloatArray:
     """For each hypothesis, the typical variance of an effect over what pooling takes it to be.
 
@@ -125,11 +120,12 @@ def variance_inflation(study: Study) -> FloatArray:
     """
     design, model = study.design, study.design.model_matrix()
     rows = np.flatnonzero(missing_per_row(study.values) == 0)
-    rows = rows[:: len(rows) // _MOST_FEATURES + 1]
-    values, weights = study.values[rows], None if study.weights is None else study.weights[rows]
-    fitted = least_squares(values, model, weights)
+    if len(rows) < _FEWEST_FEATURES:
+        return np.ones(len(design.hypotheses))
+    some = some_features(study, rows[:: stride(len(rows) + 1, _MOST_FEATURES)])
+    values, weights, fitted = some.values, some.weights, regressions_of(some)
     varies = fitted.variance > 0
-    if varies.sum() < 100:
+    if varies.sum() < _FEWEST_FEATURES:
         return np.ones(len(design.hypotheses))
     squares = (values - fitted.coefficients @ model.T) ** 2 * (1 if weights is None else weights)
     relative = (squares[varies] / fitted.variance[varies, None]).mean(axis=0)

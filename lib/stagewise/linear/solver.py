@@ -1,4 +1,8 @@
-"""Weighted least squares for every feature at once."""
+"""Weighted least squares for every feature at once (limma's lmFit and contrasts.fit).
+
+Each feature has the covariance of its own coefficients, so a contrast is exact with weights and
+missing values, where contrasts.fit is an approximation.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -8,17 +12,21 @@ from typing import Any
 import numpy as np
 
 from stagewise.arrays import CELLS_AT_ONCE, BoolArray, FloatArray, IntArray, distinct_rows
-from stagewise.linear.memory import remembered
 from stagewise.messages import InputError
 
-# -- The small matrices of a block of regressions, one for each feature.
-
 RANK_TOLERANCE = 1e-10
+"""An eigenvalue below this share of the largest is rounding error."""
+
 # With fewer levels, a feature's whole inverse takes under a millisecond.
 _FEWEST_ABSORBED = 100
+# Residuals below this share of the values' size are the rounding error of a perfect fit.
+_ROUNDING = 1e-13
+# So many blocks as one save most of the cost of a call for each, and still take little memory.
+_MOST_MERGED = 16
+# A wider F test takes over a tenth of a second for each feature that has weights.
+_WIDEST_TEST = 500
 
 
-@remembered
 def symmetric_power(matrices: FloatArray, power: float) -> tuple[FloatArray, FloatArray]:
     """Each symmetric matrix to a power within the space that it spans, and the projection on it."""
     spectrum, basis = np.linalg.eigh(matrices)
@@ -29,7 +37,7 @@ def symmetric_power(matrices: FloatArray, power: float) -> tuple[FloatArray, Flo
 
 def quadratic_forms(matrices: FloatArray, rows: FloatArray) -> FloatArray:
     """Matrices × rows: each row times each matrix times that row."""
-    if isinstance(matrices, _Factored):
+    if isinstance(matrices, Factored):
         return matrices.forms(rows)
     if len(rows) <= rows.shape[1] or rows.size * rows.shape[1] > 64 * CELLS_AT_ONCE:
         return np.sum((rows @ matrices) * rows, axis=2)
@@ -54,7 +62,6 @@ def _well_conditioned(gram: FloatArray) -> BoolArray:
     return np.asarray((diagonal > 0).all(axis=1) & (bound > np.log(1e3 * RANK_TOLERANCE)))
 
 
-@remembered
 def inverses(
     precision: FloatArray, model: FloatArray, penalty: FloatArray, full_rank: bool
 ) -> tuple[FloatArray, FloatArray | None]:
@@ -76,7 +83,7 @@ def inverses(
 
 
 @dataclass(frozen=True)
-class _Factored:
+class Factored:
     """For features × terms × terms: each a diagonal plus a narrow factor times its transpose.
 
     These refer to uncentred indicators. A row gets there by losing `shift` times its first entry.
@@ -109,7 +116,7 @@ class _Factored:
         return self.diagonal @ (rows**2).T + np.sum(narrow**2, axis=1)
 
 
-class _Unknown(_Factored):
+class _Unknown(Factored):
     """Spans the directions that the values leave open. As an array it is the projection on them."""
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> FloatArray:
@@ -169,20 +176,10 @@ class _Blocks:
         spanned = spectrum > RANK_TOLERANCE * (precision @ self.others**2).max(axis=1)[:, None]
         spectrum, axes = np.where(spanned, spectrum, 1.0), axes.mT @ basis
         logs = np.log(spectrum).sum(axis=1) + np.log(np.where(sizes > 0, sizes, 1.0)).sum(axis=1)
-        inverse = _Factored(diagonal, axes * (spanned / spectrum**0.5)[:, None], self.shift, -logs)
+        inverse = Factored(diagonal, axes * (spanned / spectrum**0.5)[:, None], self.shift, -logs)
         lost = empty.sum(axis=1) + (~spanned).sum(axis=1)
         left_open = axes * ~spanned[:, None] / np.linalg.norm(axes, axis=1, keepdims=True)
         return inverse, _Unknown(empty, left_open, self.shift) if lost.any() else None, lost
-
-
-# -- Weighted least squares for every feature at once (limma's lmFit and contrasts.fit).
-# Each feature keeps the covariance of its own coefficients, so a contrast is exact with weights and
-# missing values, where contrasts.fit is an approximation.
-
-_ROUNDING = 1e-13
-_MOST_MERGED = 16
-# A wider F test takes over a tenth of a second for each feature that has weights.
-_WIDEST_TEST = 500
 
 
 @dataclass(frozen=True)
@@ -263,7 +260,7 @@ class Solution:
 
     def _log_determinant(self) -> FloatArray:
         """Of each `inverse` within its span, up to a constant that the weights do not change."""
-        if isinstance(self.inverse, _Factored):
+        if isinstance(self.inverse, Factored):
             return np.asarray(self.inverse.log_determinant)
         return np.linalg.slogdet(self.inverse + (0 if self.unknown is None else self.unknown))[1]
 
@@ -322,11 +319,13 @@ def solve(
     model: FloatArray,
     weights: FloatArray | None = None,
     ridge: FloatArray | None = None,
+    inverted: tuple[FloatArray, FloatArray | None] | None = None,
 ) -> Iterator[Solution]:
     """Regress each row of `values` on the columns of `model`, leaving out its missing values.
 
     `weights` has one for each value, or one for each sample. `ridge`, features × coefficients, is
     the precision of a prior at zero. Features come in blocks, which bounds the memory.
+    `inverted` is every feature's `inverse` and `unknown`, if an earlier fit has found them.
     """
     # Unit columns make the test of rank independent of a covariate's units.
     lengths = np.linalg.norm(model, axis=0)
@@ -367,9 +366,13 @@ def solve(
                 inverse, unknown, lost = blocks.inverses(precision, penalty)
                 scaled = (moments[:, None] @ inverse)[:, 0]
             else:
-                alike = own is None and ridge is None
-                first, kind = kinds_of_gaps(missing) if alike else (slice(None), slice(None))
-                inverse, unknown = inverses(precision[first], model, penalty, rank == terms)
+                kind: IntArray | slice
+                if inverted:
+                    (inverse, unknown), kind = inverted, rows
+                else:
+                    alike = own is None and ridge is None
+                    first, kind = kinds_of_gaps(missing) if alike else (slice(None), slice(None))
+                    inverse, unknown = inverses(precision[first], model, penalty, rank == terms)
                 inverse, unknown = inverse[kind], None if unknown is None else unknown[kind]
                 scaled = np.einsum("ijk,ik->ij", inverse, moments)
                 lost = 0 if unknown is None else np.trace(unknown, axis1=1, axis2=2).round()
@@ -396,7 +399,7 @@ def merged(solutions: Iterable[Solution]) -> Iterator[Solution]:
 
     def geometry(fitted: Solution) -> object:
         is_shared = len(fitted.inverse) == len(fitted.precision) == 1
-        is_shared &= not isinstance(fitted.inverse, _Factored)
+        is_shared &= not isinstance(fitted.inverse, Factored)
         return (fitted.inverse.tobytes(), fitted.precision.tobytes()) if is_shared else fitted.rows
 
     for _, run in groupby(solutions, geometry):

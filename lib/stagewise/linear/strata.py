@@ -1,4 +1,10 @@
-"""A random intercept for each subject: the split into strata, and its fit by REML."""
+"""A random intercept for each subject: the split into strata, and its fit by REML.
+
+The samples of a subject share an intercept whose variance is λ times the residual variance. That
+leaves differences within a subject as they are, and divides the weight of the subject's mean by
+1 + λ · (its size). So once the products of the model's columns and the values are split in two, the
+fit at any λ is a weighted sum of small matrices, and the samples need not be visited again.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,32 +15,49 @@ import numpy as np
 from stagewise.arrays import FloatArray, IntArray, indicators
 from stagewise.linear.solver import Solution, solve
 
-# -- What any fit with subjects hands on.
+Scaling: TypeAlias = Literal["residual", "subject", "sample"]
+"""What a precision weight scales besides the residual: nothing, as in lme4's lmer; its subject's
+intercept, by the subject's mean weight; or the intercept sample by sample, as in limma."""
+
+# The numbers in a block's largest array: 8 MB, of which a fit holds several at a time.
+_CELLS_AT_ONCE = 1_000_000
+# REML searches over log(1 + λ · the largest subject's size), where the likelihood is near normal:
+# first on a grid with this end and spacing, then by Newton's method on differences over the nudge.
+_HIGHEST, _SPACING, _NUDGE = 16.0, 0.5, 1e-3
+_NEWTON_STEPS = 6
+_AROUND = np.array([-_NUDGE, 0, _NUDGE])
+# Room for the points of that grid, which starts below 0 where a correlation may be negative.
+_POINTS = 45
+# As in limma, correlations stay this far from their bounds, and this share is trimmed at each end.
+_MARGIN, _TRIM = 0.01, 0.15
 
 
 @dataclass(frozen=True)
-class MixedFit:
-    """A block of features fitted with a random intercept.
+class Components:
+    """Each feature's variance components, and what a test needs to allow for their uncertainty.
 
     Attributes
     ----------
-    solution
-        The coefficients and their covariance over `variance`.
     ratio
-        Each feature's variance between subjects over its residual variance.
+        λ, the variance between subjects over the residual variance.
     variance, prior_variance
         The residual variance to test with, and what it was shrunk towards.
-    inflation, df
-        Features × hypotheses: what to multiply the variance of an estimate by, so that its
-        statistic follows t or F with these degrees of freedom.
+    covariances
+        Features × values of λ × coefficients × coefficients: their covariance at each value, up to
+        a factor for the feature.
+    support
+        How the data support those values. Under a prior, features × values of probabilities.
+        Otherwise the values lie just around the best λ, and this is the deviance's curvature.
     """
 
-    solution: Solution
     ratio: FloatArray
     variance: FloatArray
     prior_variance: FloatArray
-    inflation: FloatArray
-    df: FloatArray
+    covariances: FloatArray
+    support: FloatArray
+
+    def take(self, rows: IntArray | slice) -> "Components":
+        return Components(*(array[rows] for array in vars(self).values()))
 
 
 def relative_variances(
@@ -50,19 +73,6 @@ def relative_variances(
         total = np.einsum("ikab,iab->ik", covariances, rows.mT @ rows)
         found.append(np.where(rank[:, None] > 0, total / np.maximum(rank, 1)[:, None], 1.0))
     return np.stack(found, axis=1)
-
-
-# -- A regression split into what lies within subjects and what lies between them.
-# The samples of a subject share an intercept whose variance is λ times the residual variance. That
-# leaves differences within a subject as they are, and divides the weight of the subject's mean by 1
-# + λ · (its size). So once the products of the model's columns and the values are split in two, the
-# fit at any λ is a weighted sum of small matrices, and the samples need not be visited again.
-
-Scaling: TypeAlias = Literal["residual", "subject", "sample"]
-"""What a precision weight scales besides the residual: nothing, as in lme4's lmer; its subject's
-intercept, by the subject's mean weight; or the intercept sample by sample, as in limma."""
-
-_CELLS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -202,25 +212,10 @@ def _invert(gram: FloatArray) -> tuple[FloatArray, FloatArray]:
     return -np.moveaxis(swept, (0, 1), (-2, -1)), log_determinant
 
 
-# -- Each feature's own variance components by REML (lmerTest), and their consensus (limma).
-
-# The search is over log(1 + λ · the largest subject's size), where the likelihood is near normal.
-_HIGHEST, _SPACING, _NUDGE = 16.0, 0.5, 1e-3
-_NEWTON_STEPS = 6
-_AROUND = np.array([-_NUDGE, 0, _NUDGE])
-_POINTS = 45
-# As in limma, correlations stay this far from their bounds, and this share is trimmed at each end.
-_MARGIN, _TRIM = 0.01, 0.15
-
-
-def own_components(
-    values: FloatArray,
-    model: FloatArray,
-    weights: FloatArray | None,
-    subjects: IntArray,
-    hypotheses: Sequence[FloatArray],
-) -> Iterator[MixedFit]:
-    """Fit each feature by itself, with Satterthwaite's degrees of freedom, as lmerTest does."""
+def own_fits(
+    values: FloatArray, model: FloatArray, weights: FloatArray | None, subjects: IntArray
+) -> Iterator[tuple[Solution, Components]]:
+    """Fit each feature by itself, as lmerTest does."""
     for strata in stratify(values, model, weights, subjects, "residual", _POINTS):
         size = strata.sizes.max(axis=1, keepdims=True).clip(1e-300)
         best = _maximise(strata, size, lowest=0.0)
@@ -229,11 +224,9 @@ def own_components(
         curvature = _derivatives(_deviance(strata, ratio))[1]
         # At the bound λ = 0 lmerTest takes λ as known.
         curvature = np.where((best > 0) & (curvature > 1e-6), curvature, np.inf)
-        freedom = np.column_stack(
-            [_satterthwaite(solution, near, curvature, h) for h in hypotheses]
-        )
         variance = np.where(solution.variance > 0, solution.variance, np.nan)
-        yield MixedFit(solution, ratio[:, 1], variance, variance, np.ones_like(freedom), freedom)
+        covariances = near.inverse * near.squares[..., None, None]
+        yield solution, Components(ratio[:, 1], variance, variance, covariances, curvature)
 
 
 def consensus_correlation(
@@ -258,21 +251,19 @@ def consensus_correlation(
     return float(np.tanh(ordered[cut : len(ordered) - cut].mean())) if len(ordered) else 0.0
 
 
-def _satterthwaite(
-    solution: Solution, near: Profile, curvature: FloatArray, weights: FloatArray
-) -> FloatArray:
+def satterthwaite_df(solution: Solution, own: Components, weights: FloatArray) -> FloatArray:
     """The degrees of freedom of a hypothesis, from the fits just around the best λ.
 
     The log of an estimate's variance is uncertain through σ² given λ, and through λ. An F test is
     split into independent rows, whose degrees of freedom are joined by Fai and Cornelius's rule.
     """
     rows = np.linalg.eigh(solution.covariance(weights))[1].mT @ (weights / solution.lengths)
-    variances = np.einsum("iqa,ikab,iqb->kiq", rows, near.inverse, rows) * near.squares.T[..., None]
+    variances = np.einsum("iqa,ikab,iqb->kiq", rows, own.covariances, rows)
     with np.errstate(divide="ignore", invalid="ignore"):
         slope = np.nan_to_num(
             np.log(variances[2] / variances[0]) / (2 * _NUDGE), posinf=0, neginf=0
         )
-        each = 1 / (1 / solution.df[:, None] + slope**2 / curvature[:, None])
+        each = 1 / (1 / solution.df[:, None] + slope**2 / own.support[:, None])
         mean_f = np.mean(each / (each - 2), axis=1)
         joined = np.where(each.min(axis=1) > 2, 2 * mean_f / (mean_f - 1), 2.0)
     joined = each[:, 0] if len(weights) == 1 else joined

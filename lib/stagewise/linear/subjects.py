@@ -1,4 +1,15 @@
-"""The fit of a study with subjects, with variance components shrunk across features."""
+"""The fit of a study with subjects, with variance components shrunk across features.
+
+The prior is squeezeVar's idea for two variances. λ, the variance between subjects over that within,
+takes the values of a grid with smoothly varying probabilities. Given λ, the residual variance is
+scaled inverse chi-squared as in Smyth (2004), with a scale that may vary with λ too, since either
+variance can be the steadier one.
+
+Given λ and the residuals, an estimate's error is a scaled t. Over the posterior of λ it is a
+mixture of those, and the one t that has the same tails where calls are decided stands for it. So
+each hypothesis gets degrees of freedom of its own: about the number of subjects if it compares
+subjects, about the number of repeats if it stays within them, and more by what the prior adds.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -6,25 +17,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, missing_per_row, observed_means, thinned
 from stagewise.design import Design
 from stagewise.linear.moderation import moderate
+from stagewise.linear.regressions import MOST_KEPT, Regressions
 from stagewise.linear.solver import Solution, solve
 from stagewise.linear.strata import (
-    MixedFit,
+    Components,
     Strata,
     consensus_correlation,
-    own_components,
+    own_fits,
     relative_variances,
+    satterthwaite_df,
     stratify,
 )
 from stagewise.linear.summaries import Moderation, Summaries, summaries_of
-
-# -- How the variance components are distributed over features, learned from all of them.
-# This is squeezeVar's idea for two variances. λ, the variance between subjects over that within,
-# takes the values of a grid with smoothly varying probabilities. Given λ, the residual variance is
-# scaled inverse chi-squared as in Smyth (2004), with a scale that may vary with λ too, since either
-# variance can be the steadier one.
 
 # Positions are log(1 + λ · a typical subject's size): the log of the ratio of the mean squares.
 _HIGHEST = 13.0
@@ -32,9 +39,16 @@ _SHARE_KNOTS = np.array([0, 0.2, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 7, _HIGHEST])
 _SCALE_KNOTS = np.array([0, 3, _HIGHEST])
 # How firmly neighbouring knots are tied, in log likelihood for a difference of 1.
 _SHARE_TIE, _SCALE_TIE, _DF_TIE = 1.0, 0.5, 0.1
+# The prior's log degrees of freedom start here, and are tied to it by `_DF_TIE`.
 _USUAL_LOG_DF = 1.5
 # No λ is ruled out: a gene on the Y chromosome is unlike any that the prior was fitted to.
 _SET_ASIDE = 1e-3
+# The prior has 16 parameters. Thousands of features settle them, and a handful cannot.
+_MOST_FEATURES, _FEWEST_FOR_A_PRIOR = 3000, 10
+# Where a t is matched to a mixture. These stand for two-sided p-values of about 0.04 and 0.0001.
+_MATCHED_AT = (0.1, 3e-4)
+# Bisection steps, which find the log of the matching degrees of freedom to about 1e-10.
+_HALVINGS = 36
 
 
 @dataclass(frozen=True)
@@ -141,18 +155,6 @@ def _hats(points: FloatArray, knots: FloatArray) -> FloatArray:
     return np.column_stack([np.interp(points, knots, row) for row in np.eye(len(knots))])
 
 
-# -- Each feature's own variance components, shrunk towards those of the others.
-# Given λ and the residuals, an estimate's error is a scaled t. Over the posterior of λ it is a
-# mixture of those, and the one t that has the same tails where calls are decided stands for it. So
-# each hypothesis gets degrees of freedom of its own: about the number of subjects if it compares
-# subjects, about the number of repeats if it stays within them, and more by what the prior adds.
-
-_MOST_FEATURES = 3000
-# These stand for two-sided p-values of about 0.04 and 0.0001.
-_MATCHED_AT = (0.1, 3e-4)
-_HALVINGS = 36
-
-
 def learn_prior(
     values: FloatArray,
     model: FloatArray,
@@ -167,8 +169,7 @@ def learn_prior(
     """
     grid, rows = RatioGrid.for_subjects(subjects), np.flatnonzero(variance > 0)
     rows = rows[np.argsort(variance[rows].astype(np.float32), kind="stable")]
-    step = -(-len(rows) // _MOST_FEATURES)
-    rows = rows[step // 2 :: step]
+    rows = thinned(rows, _MOST_FEATURES, centred=True)
     own = weights[rows] if weights is not None and weights.ndim == 2 else weights
     parts = []
     for strata in stratify(values[rows], model, own, subjects, "subject", len(grid.ratio)):
@@ -178,28 +179,23 @@ def learn_prior(
     return fit_prior(RatioEvidence(squares, log_determinant, df, level[rows]), grid)
 
 
-def shrunk_components(
+def shrunk_fits(
     values: FloatArray,
     model: FloatArray,
     weights: FloatArray | None,
     subjects: IntArray,
-    hypotheses: Sequence[FloatArray],
     prior: SubjectPrior,
     level: FloatArray,
-) -> Iterator[MixedFit]:
+) -> Iterator[tuple[Solution, Components]]:
     """Fit each feature over the posterior of its variance components."""
     grid = RatioGrid.for_subjects(subjects)
     for strata in stratify(values, model, weights, subjects, "subject", len(grid.ratio)):
-        yield _averaged(strata, grid, prior, level[strata.ordinary.rows], hypotheses)
+        yield _averaged(strata, grid, prior, level[strata.ordinary.rows])
 
 
 def _averaged(
-    strata: Strata,
-    grid: RatioGrid,
-    prior: SubjectPrior,
-    level: FloatArray,
-    hypotheses: Sequence[FloatArray],
-) -> MixedFit:
+    strata: Strata, grid: RatioGrid, prior: SubjectPrior, level: FloatArray
+) -> tuple[Solution, Components]:
     found, df = strata.at(grid.ratio[None]), strata.ordinary.df
     evidence = RatioEvidence(found.squares, found.log_determinant, df, level)
     probability, variances, _ = prior.posterior(evidence)
@@ -214,11 +210,23 @@ def _averaged(
     covariances /= variance[:, None, None, None]
     solution = strata.solution(shift, mean(covariances), mean(found.squares))
 
-    relative = relative_variances(solution, covariances, hypotheses)
-    inflation, freedom = matching_t(probability[:, None], relative, prior.df + df[:, None, None])
     ratio = np.expm1(probability @ grid.position) * grid.ratio[1] / np.expm1(grid.position[1])
     prior_variance = level * np.exp(probability @ np.log(prior.variance))
-    return MixedFit(solution, ratio, variance, prior_variance, inflation, freedom)
+    return solution, Components(ratio, variance, prior_variance, covariances, probability)
+
+
+def reference_t(
+    solution: Solution, own: Components, hypotheses: Sequence[FloatArray], prior_df: float
+) -> tuple[FloatArray, FloatArray]:
+    """Features × hypotheses: a factor for an estimate's variance, and the df of its t or F.
+
+    Without a prior, the factor is 1 and the degrees of freedom are Satterthwaite's.
+    """
+    if not prior_df:
+        df = np.column_stack([satterthwaite_df(solution, own, weights) for weights in hypotheses])
+        return np.ones_like(df), df
+    relative = relative_variances(solution, own.covariances, hypotheses)
+    return matching_t(own.support[:, None], relative, prior_df + solution.df[:, None, None])
 
 
 def matching_t(
@@ -247,68 +255,128 @@ def matching_t(
     return places[0] / (found * np.expm1(depths[0] / found)), found
 
 
-# -- A study with subjects, summarised as any other.
+@dataclass(frozen=True)
+class SubjectModel:
+    """A fit with a random intercept for each subject. Its methods take the data it was learnt on.
 
-_FEWEST_FOR_A_PRIOR = 10
+    Attributes
+    ----------
+    common_ratio
+        The λ of all features, if they share one (limma's lmFit with a block).
+    prior, level
+        Otherwise their prior, and each feature's noise relative to the others'. With no prior
+        either, each feature stands alone.
+    regressions, components
+        Each feature's fit, once `fitted` has kept it. Until then it is worked out at each use.
+    """
+
+    common_ratio: float | None = None
+    prior: SubjectPrior | None = None
+    level: FloatArray | None = None
+    regressions: Regressions | None = None
+    components: Components | None = None
+
+    def fitted(
+        self, values: FloatArray, design: Design, weights: FloatArray | None
+    ) -> "SubjectModel":
+        """With each feature's fit, unless its covariances are too many to keep."""
+        assert design.subjects is not None
+        # Without a prior there is a covariance at the best λ and just to either side of it.
+        points = len(RatioGrid.for_subjects(design.subjects).ratio) if self.prior else 3
+        if len(values) * points * design.model_matrix().shape[1] ** 2 > MOST_KEPT:
+            return self
+        parts = []
+
+        def solutions() -> Iterator[Solution]:
+            for solution, own in self._fits(values, design, weights):
+                parts.append(() if own is None else vars(own).values())
+                yield solution
+
+        regressions = Regressions.joined(solutions(), len(values), shared=False)
+        arrays = [np.concatenate(each) for each in zip(*parts, strict=True)]
+        components = Components(*arrays) if arrays else None
+        return replace(self, regressions=regressions, components=components)
+
+    def take(self, rows: IntArray) -> "SubjectModel":
+        """That of some features."""
+        return replace(
+            self,
+            level=None if self.level is None else self.level[rows],
+            regressions=self.regressions and self.regressions.take(rows),
+            components=self.components and self.components.take(rows),
+        )
+
+    def summaries(
+        self, values: FloatArray, design: Design, weights: FloatArray | None
+    ) -> Summaries:
+        """Estimate the design's hypotheses."""
+        hypotheses = [hypothesis.weights for hypothesis in design.hypotheses]
+        prior_df = self.prior.df if self.prior else 0.0
+        ratio, variance, prior_variance = np.empty((3, len(values)))
+        inflation, df = np.empty((2, len(values), len(hypotheses)))
+
+        def solutions() -> Iterator[Solution]:
+            for solution, own in self._fits(values, design, weights):
+                if own is not None:
+                    rows = solution.rows
+                    inflation[rows], df[rows] = reference_t(solution, own, hypotheses, prior_df)
+                    variance[rows], prior_variance[rows] = own.variance, own.prior_variance
+                    ratio[rows] = own.ratio
+                yield solution
+
+        found = summaries_of(solutions(), values, design, weights)
+        if self.common_ratio is not None:
+            return replace(found, subject_ratio=np.full(len(values), self.common_ratio))
+        # Without shrinkage, a feature that has no variance of its own cannot be tested.
+        unknown = np.isnan(variance)
+        inflation[unknown], df[unknown] = np.nan, 1
+        if not unknown.all():
+            variance[unknown] = prior_variance[unknown] = np.median(variance[~unknown])
+        moderation = Moderation(prior_df, prior_variance, variance, found.df + prior_df, df)
+        unscaled_se = found.unscaled_se * np.sqrt(inflation)
+        return replace(found, unscaled_se=unscaled_se, subject_ratio=ratio, moderation=moderation)
+
+    def _fits(
+        self, values: FloatArray, design: Design, weights: FloatArray | None
+    ) -> Iterator[tuple[Solution, Components | None]]:
+        if self.regressions:
+            blocks = self.regressions.blocks(values, weights)
+            return ((b, self.components and self.components.take(b.rows)) for b in blocks)
+        assert design.subjects is not None
+        data = (values, design.model_matrix(), weights, design.subjects)
+        if self.common_ratio is not None:
+            ratio = np.array([self.common_ratio])
+            return ((strata.solution_at(ratio), None) for strata in stratify(*data, "sample"))
+        if self.prior is None or self.level is None:
+            return own_fits(*data)
+        return shrunk_fits(*data, self.prior, self.level)
 
 
-def summarise_subjects(
-    values: FloatArray, design: Design, weights: FloatArray | None, trend: bool = False
-) -> Summaries:
-    """Fit a random intercept for each subject, as `design.subject_variance` asks."""
-    assert design.subjects is not None
-    model, hypotheses = design.model_matrix(), [h.weights for h in design.hypotheses]
-    data = (values, model, weights, design.subjects)
-    ordinary = summaries_of(solve(values, model, weights), values, design, weights)
-    if not (ordinary.variance > 0).any():
-        # A perfect fit is the same whatever the subjects.
-        return replace(ordinary, subject_ratio=np.zeros(len(values)))
-    if design.subject_variance == "common":
-        return at_correlation(values, design, weights, consensus_correlation(*data))
-    if design.subject_variance == "own" or np.sum(ordinary.variance > 0) < _FEWEST_FOR_A_PRIOR:
-        return _gathered(own_components(*data, hypotheses), 0.0, values, design, weights)
-    level = moderate(
-        ordinary.variance, ordinary.df, ordinary.mean if trend else None
-    ).prior_variance
-    prior = learn_prior(*data, level, ordinary.variance)
-    fits = shrunk_components(*data, hypotheses, prior, level)
-    return _gathered(fits, prior.df, values, design, weights)
-
-
-def at_correlation(
-    values: FloatArray, design: Design, weights: FloatArray | None, correlation: float
-) -> Summaries:
-    """The fit with one known correlation within subjects (limma's lmFit with a block)."""
-    assert design.subjects is not None
-    ratio = correlation / (1 - correlation)
-    blocks = stratify(values, design.model_matrix(), weights, design.subjects, "sample")
-    solutions = (strata.solution_at(np.array([ratio])) for strata in blocks)
-    summaries = summaries_of(solutions, values, design, weights)
-    return replace(summaries, subject_ratio=np.full(len(values), ratio))
-
-
-def _gathered(
-    fits: Iterable[MixedFit],
-    prior_df: float,
+def learn_subjects(
     values: FloatArray,
     design: Design,
     weights: FloatArray | None,
-) -> Summaries:
-    ratio, variance, prior_variance = np.empty((3, len(values)))
-    inflation, df = np.empty((2, len(values), len(design.hypotheses)))
+    trend: bool = False,
+    ordinary: Regressions | None = None,
+) -> SubjectModel:
+    """What all features together say of the subjects, as `design.subject_variance` asks.
 
-    def solutions() -> Iterator[Solution]:
-        for fit in fits:
-            rows = fit.solution.rows
-            ratio[rows], inflation[rows], df[rows] = fit.ratio, fit.inflation, fit.df
-            variance[rows], prior_variance[rows] = fit.variance, fit.prior_variance
-            yield fit.solution
-
-    summaries = summaries_of(solutions(), values, design, weights)
-    # Without shrinkage, a feature that has no variance of its own cannot be tested.
-    unknown = np.isnan(variance)
-    inflation[unknown], df[unknown] = np.nan, 1
-    variance[unknown] = prior_variance[unknown] = np.median(variance[~unknown])
-    moderation = Moderation(prior_df, prior_variance, variance, summaries.df + prior_df, df)
-    unscaled_se = summaries.unscaled_se * np.sqrt(inflation)
-    return replace(summaries, unscaled_se=unscaled_se, subject_ratio=ratio, moderation=moderation)
+    `ordinary` is the fit that ignores the subjects, if it is at hand.
+    """
+    assert design.subjects is not None
+    data = (values, design.model_matrix(), weights, design.subjects)
+    fits: Iterable[Regressions | Solution] = [ordinary] if ordinary else solve(*data[:3])
+    variance, df = np.hstack([(fitted.variance, fitted.df) for fitted in fits])
+    if not (variance > 0).any():
+        # A perfect fit is the same whatever the subjects.
+        return SubjectModel(common_ratio=0.0)
+    if design.subject_variance == "common":
+        correlation = consensus_correlation(*data)
+        return SubjectModel(common_ratio=correlation / (1 - correlation))
+    if design.subject_variance == "own" or np.sum(variance > 0) < _FEWEST_FOR_A_PRIOR:
+        return SubjectModel()
+    mean = None
+    if trend:
+        mean = np.where(missing_per_row(values) < values.shape[1], observed_means(values), np.nan)
+    level = moderate(variance, df, mean).prior_variance
+    return SubjectModel(prior=learn_prior(*data, level, variance), level=level)

@@ -11,6 +11,7 @@ from stagewise.design import Design, Hypothesis
 from stagewise.error_rates import benjamini_hochberg
 from stagewise.fit.moderated_t import Differences, pair_weights
 from stagewise.linear.least_squares import summarise_study
+from stagewise.linear.model import some_features
 from stagewise.linear.moderation import moderate_summaries
 from stagewise.linear.residuals import Residuals, contrast_residuals
 from stagewise.linear.solver import symmetric_power, unweighted
@@ -48,10 +49,8 @@ def feature_scores(study: Study, rows: IntArray, trend: bool = False) -> Iterato
     t = summaries.effect / (summaries.unscaled_se * np.sqrt(moderation.variance)[:, None])
     df = np.broadcast_to(moderation.statistic_df, t.shape)
 
-    weights = None if study.weights is None else study.weights[rows]
-    chosen = replace(study, values=study.values[rows], weights=weights)
     ratio = 0.0 if summaries.subject_ratio is None else np.nanmedian(summaries.subject_ratio)
-    noises = contrast_residuals(chosen, float(ratio))
+    noises = contrast_residuals(some_features(study, rows), float(ratio))
     ends = np.cumsum([len(part) for part in parts])
     for part, end, noise in zip(parts, ends, noises, strict=True):
         columns = slice(end - len(part), end)

@@ -4,7 +4,7 @@ import os
 import sys
 import traceback
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,6 @@ from stagewise.files.storage import load
 from stagewise.messages import InputError, Note
 from stagewise.pipeline.folder import STATE, serving_run
 from stagewise.study import Study
-
-# -- What every script does around its work: keep a log, and fail with the cause.
 
 INPUT_ERROR = "Cannot go on with this input:"
 """The line in a log after which the problems are listed."""
@@ -61,13 +59,12 @@ def log_notes(notes: Iterable[Note]) -> None:
         print(note)
 
 
-# -- How a job learns its hypotheses.
-# The stored study has none, so that a new contrast does not outdate it. Each rule that needs them
-# has them as its param `hypotheses`, and so reruns only when its own change.
-
-
 def hypotheses_param(hypotheses: Sequence[Hypothesis], lfc: float) -> dict[str, Any]:
-    """As plain data, in which Snakemake can see a change."""
+    """A rule's param `hypotheses`, as plain data in which Snakemake can see a change.
+
+    The stored study has none, so that a new contrast does not outdate it, and a rule reruns only
+    when its own hypotheses change.
+    """
     return {"stated": [vars(h) | {"weights": h.weights.tolist()} for h in hypotheses], "lfc": lfc}
 
 
@@ -78,8 +75,12 @@ def job_design(snakemake: Any) -> Design:
 
 
 def job_study(snakemake: Any) -> Study:
-    """A job's input `study`, with the job's hypotheses."""
-    return load(Study, snakemake.input.study).with_hypotheses(*_hypotheses(snakemake.params))
+    """A job's input `study`, with the job's hypotheses and the model that was stored with it."""
+    study = load(Study, snakemake.input.study)
+    # The study of an earlier release has no such field.
+    with suppress(KeyError):
+        study = study.carrying(load(object, snakemake.input.study, part="model"))
+    return study.with_hypotheses(*_hypotheses(snakemake.params))
 
 
 def _hypotheses(params: Any) -> tuple[tuple[Hypothesis, ...], float]:

@@ -1,21 +1,61 @@
-"""Where the unchanged bulk of the features lies in each contrast."""
+"""Where the unchanged bulk of the features lies in each contrast.
+
+When many features move one way and the samples are then scaled to one total, the unchanged ones
+all seem to move the other way. They still form the highest peak among the effects. limma has no
+equivalent; edgeR's TMM has the same aim, but the changed features pull its trimmed mean.
+"""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray, IntArray, has_missing, observed_means, quantiles
-from stagewise.linear.least_squares import least_squares
-from stagewise.linear.memory import remembering
+from stagewise.arrays import FloatArray, IntArray, has_missing, observed_means, quantiles, thinned
+from stagewise.error_rates import benjamini_hochberg
 from stagewise.linear.moderation import moderate
+from stagewise.linear.regressions import Regressions, regress
 from stagewise.linear.solver import solve
 from stagewise.linear.tails import t_p_value
 from stagewise.preprocess.evidence import STRAY_SHARE
 from stagewise.preprocess.normalisation import cyclic_loess
 from stagewise.seeds import random_stream
 
-# -- The peaks among a contrast's effects.
+LEAST_SHARE = 0.2
+"""A peak with less than this share of the features is no bulk."""
+
+_PANEL = 100
+"""Fewer features than this may be a chosen panel."""
+
+_HARMFUL = 0.25
+"""In SEs. A shift of this size adds about a quarter to the false calls."""
+
+_FEWEST_FEATURES = 30
+"""Fewer effects show no peak."""
+
+_MOST_FEATURES, _AT_A_GLANCE = 20_000, 3_000
+"""How many features the search uses, and how many a first look that may make it needless."""
+
+_AS_HIGH = 0.7
+"""A second peak with this share of the first one's height could as well be the bulk."""
+
+_CLEAR_FDR, _NEVER_CLEAR = 0.05, 1.9
+"""The FDR at which a feature is clearly to one side of the peak, and a t too small to reach it."""
+
+_PASSES = 3
+"""How often the offsets are found. Each pass sharpens the peaks for the next."""
+
+_ROUNDING = 1e-9
+
+_LEAST_BEND, _MOST_BEND = 1.0, 3.0
+"""In SEs. Curves lost true calls on the Golden Spike, at 0.9, and helped on a UPS1 series, at 1.5.
+A wider gap is more likely a second peak."""
+
+_SURE = 3.5
+"""In sampling errors: the margin by which a shift or a bend must show."""
+
+_MOST_TO_STRAIGHTEN = 5_000_000
+"""The curves take two more matrices and seconds of each shuffle, so a larger study gets offsets."""
 
 
 class Peaks:
@@ -72,14 +112,6 @@ class Peaks:
         return abs(peak) < min(
             0.25 * self.typical_se + 2 * self.standard_error(peak), self.typical_se
         )
-
-
-# -- The evidence on one contrast's unchanged bulk, and the rule that says if it is shifted.
-
-LEAST_SHARE = 0.2
-"""A peak with less than this share of the features is no bulk."""
-_PANEL = 100
-_HARMFUL = 0.25
 
 
 @dataclass(frozen=True)
@@ -144,8 +176,8 @@ class Bulk:
 
     @property
     def matters(self) -> bool:
-        """A quarter of a standard error adds about a quarter to the false calls."""
-        return abs(self.shift) - 3.5 * self.shift_se >= _HARMFUL * self.typical_se
+        """Whether the shift is surely large enough to add false calls."""
+        return abs(self.shift) - _SURE * self.shift_se >= _HARMFUL * self.typical_se
 
     @property
     def is_plainly_centred(self) -> bool:
@@ -162,29 +194,6 @@ class Bulk:
         return self.p_value * contrasts < (0.01 if self._is_far else 0.001)
 
 
-# -- Where the unchanged bulk of the features lies in each contrast.
-# When many features move one way and the samples are then scaled to one total, the unchanged ones
-# all seem to move the other way. They still form the highest peak among the effects. limma has no
-# equivalent; edgeR's TMM has the same aim, but the changed features pull its trimmed mean.
-
-_FEWEST_FEATURES = 30
-_MOST_FEATURES, _AT_A_GLANCE = 20_000, 3_000
-_AS_HIGH = 0.7
-_CLEAR_FDR = 0.05
-_ROUNDING = 1e-9
-
-_LEAST_BEND, _MOST_BEND = 1.0, 3.0
-"""In SEs. Curves lost true calls on the Golden Spike, at 0.9, and helped on a UPS1 series, at 1.5.
-A wider gap is more likely a second peak."""
-
-_SURE = 3.5
-"""In sampling errors; the same margin as for a shift."""
-
-_MOST_TO_STRAIGHTEN = 5_000_000
-"""The curves take two more matrices and seconds of each shuffle, so a larger study gets offsets."""
-
-
-@remembering()
 def locate_bulks(
     values: FloatArray, model: FloatArray, contrasts: FloatArray, weights: FloatArray | None = None
 ) -> list[Bulk | None]:
@@ -196,21 +205,32 @@ def locate_bulks(
         return []
     rows = _representative(values)
     values, weights = values[rows], None if weights is None else weights[rows]
+    return _bulks(values, model, contrasts, weights, regress(values, model, weights))
+
+
+def _bulks(
+    values: FloatArray,
+    model: FloatArray,
+    contrasts: FloatArray,
+    weights: FloatArray | None,
+    fitted: Regressions,
+) -> list[Bulk | None]:
     on_samples = contrasts @ np.linalg.pinv(model)
     absent = absent_sides(values, on_samples) > 0
-    fitted = least_squares(values, model, weights)
     # Features without noise, such as those at a floor, would make a false peak at zero.
     noisy = fitted.variance > 0
     if noisy.sum() < _FEWEST_FEATURES:
         return [None] * len(contrasts)
     if not noisy.all():
         values, weights = values[noisy], None if weights is None else weights[noisy]
-        absent = absent[noisy]
+        absent, fitted = absent[noisy], fitted.take(np.flatnonzero(noisy))
     # Replicates that lie higher or lower as a whole would blur the peaks, so they are levelled.
-    precision = 1 / np.maximum(fitted.variance[noisy], np.median(fitted.variance[noisy]))
-    levels = _mean_residuals(values, model, fitted.coefficients[noisy], precision)
+    precision = 1 / np.maximum(fitted.variance, np.median(fitted.variance))
+    levels = _mean_residuals(values, model, fitted.coefficients, precision)
     values = values - levels
-    effect, unscaled_se, coefficients, variance, df = _fit(values, model, contrasts, weights)
+    effect, unscaled_se, coefficients, variance, df = _fit(
+        values, model, contrasts, weights, fitted
+    )
     if not (variance > 0).any():
         return [None] * len(contrasts)
     moderated = moderate(variance, df)
@@ -268,18 +288,22 @@ def plainly_centred(
     return all(bulk and bulk.is_plainly_centred for bulk in bulks)
 
 
-@remembering()
 def centring_offsets(
     values: FloatArray, model: FloatArray, contrasts: FloatArray, weights: FloatArray | None = None
 ) -> FloatArray:
     """What to subtract from each sample to bring its bulk level with the other samples'.
 
     These are the smallest offsets that put each contrast's bulk at zero, whatever the coding of
-    `model`, plus each sample's own departure. Each pass sharpens the peaks for the next.
+    `model`, plus each sample's own departure.
     """
-    offsets = np.zeros(len(model))
-    for _ in range(3):
-        bulks = locate_bulks(values - offsets, model, contrasts, weights)
+    offsets, fitted, earlier_rows = np.zeros(len(model)), None, np.empty(0)
+    for _ in range(_PASSES if len(contrasts) else 0):
+        levelled = values - offsets
+        rows = _representative(levelled)
+        levelled, own = levelled[rows], None if weights is None else weights[rows]
+        like = fitted if np.array_equal(rows, earlier_rows) else None
+        fitted, earlier_rows = regress(levelled, model, own, like), rows
+        bulks = _bulks(levelled, model, contrasts, own, fitted)
         found = {row: bulk for row, bulk in enumerate(bulks) if bulk}
         if not found:
             break
@@ -386,30 +410,33 @@ def _mean_residuals(
 
 def _clear_shares(t: FloatArray, df: FloatArray) -> tuple[float, float]:
     """The shares of features that Benjamini and Hochberg's rule calls up, and down."""
-    tails = t[np.abs(t) > 1.9]
-    p_values = t_p_value(tails, df[np.abs(t) > 1.9])
-    order = np.argsort(p_values)
-    passing = p_values[order] <= _CLEAR_FDR * np.arange(1, len(tails) + 1) / len(t)
-    called = tails[order[: np.flatnonzero(passing).max(initial=-1) + 1]]
+    # Only the tails can be called, and p-values are costly.
+    p_value, tails = np.ones(len(t)), np.abs(t) > _NEVER_CLEAR
+    p_value[tails] = t_p_value(t[tails], df[tails])
+    called = t[benjamini_hochberg(p_value) <= _CLEAR_FDR]
     return float((called > 0).sum() / len(t)), float((called < 0).sum() / len(t))
 
 
-def _representative(values: FloatArray) -> slice | IntArray:
+def _representative(values: FloatArray) -> Any:
     """Every row, or rows evenly spread over the features' means; more would add only time."""
     if len(values) <= _MOST_FEATURES:
         return slice(None)
     means = values.mean(axis=1)
     if has_missing(means):
         means = observed_means(values)
-    return np.argsort(means, kind="stable")[:: -(-len(values) // _MOST_FEATURES)]
+    return thinned(np.argsort(means, kind="stable"), _MOST_FEATURES)
 
 
 def _fit(
-    values: FloatArray, model: FloatArray, contrasts: FloatArray, weights: FloatArray | None
+    values: FloatArray,
+    model: FloatArray,
+    contrasts: FloatArray,
+    weights: FloatArray | None,
+    like: Regressions,
 ) -> tuple[FloatArray, ...]:
     """Effects, their unscaled errors, coefficients, variances and degrees of freedom."""
     blocks = [
         (*fit.estimate(contrasts), fit.coefficients, fit.variance, fit.df)
-        for fit in solve(values, model, weights)
+        for fit in solve(values, model, weights, inverted=like.inverted)
     ]
     return tuple(map(np.concatenate, zip(*blocks, strict=True)))

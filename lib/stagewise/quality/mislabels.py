@@ -19,7 +19,7 @@ from stagewise.arrays import FloatArray, IntArray, by_rows, indicators, observed
 from stagewise.design import Design
 from stagewise.error_rates import benjamini_hochberg
 from stagewise.fit.moderated_t import moderated_t
-from stagewise.linear.least_squares import least_squares, summarise
+from stagewise.linear.least_squares import least_squares, summarise_study
 from stagewise.linear.moderation import moderate
 from stagewise.linear.tails import t_p_value
 from stagewise.messages import Note, counted
@@ -391,12 +391,12 @@ def _dividing_alike(study: Study, corrected: Design, suspects: list[int]) -> lis
 def _other_lists(study: Study, corrected: Design) -> str:
     """The contrasts that would change most, with their calls by the moderated t."""
 
-    def calls(design: Design) -> FloatArray:
-        p_value = moderated_t(summarise(study.values, design, study.weights)).p_value
+    def calls(labelled: Study) -> FloatArray:
+        p_value = moderated_t(replace(summarise_study(labelled), divisor=None)).p_value
         assert p_value is not None
         return np.array([benjamini_hochberg(column) <= FDR for column in p_value.T])
 
-    now, then = calls(study.design), calls(corrected)
+    now, then = calls(study), calls(replace(study, design=corrected))
     parts = []
     for at in np.argsort(-np.sum(now != then, axis=1), kind="stable")[:3]:
         lost = int(np.sum(now[at] & ~then[at]))

@@ -12,24 +12,26 @@ from stagewise.arrays import (
     indicators,
     missing_per_row,
     observed_means,
+    thinned,
 )
 from stagewise.design import Design
-from stagewise.linear.least_squares import least_squares, summarise_study
+from stagewise.linear.least_squares import summarise_study
+from stagewise.linear.model import regressions_of, some_features
 from stagewise.linear.moderation import moderate_summaries
 from stagewise.linear.solver import solve
 from stagewise.seeds import random_stream
 from stagewise.study import Study
-
-# -- How much of the noise that the model leaves goes with something known of the samples.
 
 FEWEST_FEATURES = 20
 """With fewer, a sample's noise is mostly chance."""
 MOST_SAMPLES = 2000
 """The checks that decompose a matrix of samples × samples would take minutes on more."""
 
+# Shares of noise are means over features: hundreds make them usable, and thousands settle them.
 _MOST_FEATURES, _ENOUGH_COMPLETE = 3000, 300
-_SHUFFLES = 300
-_CHANCE = 0.01
+# A share is beyond chance if at most 3 of 300 shuffles exceed it.
+_SHUFFLES, _CHANCE = 300, 0.01
+# The part of the features in which to look for a trait that, like sex, moves only a few.
 _LEADING = 0.01
 
 
@@ -52,9 +54,8 @@ def complete_rows(values: FloatArray) -> IntArray:
 def some_residuals(study: Study) -> tuple[FloatArray, FloatArray]:
     """The residuals of evenly spaced features that vary, with 0 for a gap; and their means."""
     model, rows = study.design.model_matrix(), complete_rows(study.values)
-    rows = rows[:: -(-len(rows) // _MOST_FEATURES)]
-    values, weights = study.values[rows], None if study.weights is None else study.weights[rows]
-    fitted = least_squares(values, model, weights)
+    some = some_features(study, thinned(rows, _MOST_FEATURES))
+    values, fitted = some.values, regressions_of(some)
     varies = fitted.variance > 0
     residuals = np.nan_to_num(values - fitted.coefficients @ model.T)
     return residuals[varies], observed_means(values)[varies]
@@ -151,13 +152,11 @@ class Noise:
         return True
 
 
-# -- How much of each feature's variance the subjects and each term explain (variancePartition).
-
-
 def variance_shares(study: Study) -> dict[str, FloatArray]:
     """For each term, the subjects and the residual: each feature's share. Empty without subjects.
 
     Terms count in the order of the model, as in R's anova, each less what noise alone gives it.
+    The picture is variancePartition's.
     """
     design = study.design
     if design.subjects is None:
@@ -170,7 +169,7 @@ def variance_shares(study: Study) -> dict[str, FloatArray]:
     between = np.maximum(summaries.subject_ratio, 0) * residual
 
     basis, triangle = np.linalg.qr(model)
-    effects = least_squares(study.values, model, study.weights).coefficients @ triangle.T
+    effects = regressions_of(study).coefficients @ triangle.T
     of_subjects = np.sum((basis.T @ indicators(design.subjects)) ** 2, 1)
     excess = (effects**2 - residual[:, None] - between[:, None] * of_subjects)[:, 1:] / len(model)
     terms = np.array(design.terms or [design.column] * excess.shape[1])
@@ -178,9 +177,6 @@ def variance_shares(study: Study) -> dict[str, FloatArray]:
     parts |= {f"subjects ({design.subject_column})": between, "residual": residual}
     total = np.where(summaries.df > 0, sum(parts.values()), np.nan)
     return {name: part / total for name, part in parts.items()}
-
-
-# -- The values less what the model puts down to covariates, for a picture and never for a test.
 
 
 def covariate_columns(design: Design) -> BoolArray:
@@ -194,6 +190,7 @@ def without_covariates(study: Study, factors: FloatArray) -> FloatArray:
     """The values less the fit of the covariates and of `factors`, which has a row for each sample.
 
     The tested terms are fitted too, so that they keep their effects (limma's removeBatchEffect).
+    The result is for a picture, and never for a test.
     """
     model = np.column_stack([study.design.model_matrix(), factors])
     unwanted = np.r_[covariate_columns(study.design), np.ones(factors.shape[1], dtype=bool)]

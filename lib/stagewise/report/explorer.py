@@ -3,7 +3,7 @@
 import base64
 import gzip
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ import numpy as np
 from stagewise.arrays import FloatArray, IntArray
 from stagewise.design import Design, Hypothesis, Trace
 from stagewise.figures.view import evidence, pattern_label
-from stagewise.linear.least_squares import summarise
+from stagewise.linear.least_squares import summarise_study
+from stagewise.linear.model import some_features
 from stagewise.patterns.profiles import COURSES
 from stagewise.report.answer import noise_directions
 from stagewise.report.results import MethodResults, RunResults
@@ -125,8 +126,7 @@ def _fitted(study: Study, rows: IntArray, anchors: FloatArray) -> FloatArray:
     if not len(rows) or not len(anchors):
         return np.empty((len(rows), len(anchors)))
     stated = tuple(Hypothesis(str(at), row[None]) for at, row in enumerate(anchors))
-    weights = None if study.weights is None else study.weights[rows]
-    return summarise(study.values[rows], replace(study.design, stated=stated), weights).effect
+    return summarise_study(some_features(study, rows).with_hypotheses(stated)).effect
 
 
 def _described(trace: Trace) -> dict[str, Any]:

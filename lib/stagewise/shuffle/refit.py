@@ -1,4 +1,9 @@
-"""Counting a method's calls on data without the tested effect: relabelled, or rotated."""
+"""Counting a method's calls on data without the tested effect: relabelled, or rotated.
+
+A study of groups gets other labels. Under a formula those would scramble the other terms too, and
+a permutation of residuals (Freedman and Lane 1983) is only approximate in the small designs that
+are usual here. So each hypothesis is made null by a rotation (Langsrud 2005; limma's roast).
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,8 +14,8 @@ from stagewise.arrays import IntArray
 from stagewise.design import Hypothesis
 from stagewise.fit.declaration import Method, Options
 from stagewise.fit.result import Fit
-from stagewise.linear.memory import remembering
-from stagewise.linear.solver import solve, symmetric_power
+from stagewise.linear.model import refitted, solutions_of, with_model
+from stagewise.linear.solver import symmetric_power
 from stagewise.messages import InputError
 from stagewise.methods.admission import data_problems
 from stagewise.preprocess.centring import centre_bulk_again, uncentred
@@ -19,10 +24,6 @@ from stagewise.shuffle.labels import relabelled, with_decoy
 from stagewise.study import Study
 from stagewise.threshold.decide import call_matrix
 from stagewise.threshold.rule import Rule
-
-# -- Data in which one hypothesis is null and all else stays: a rotation (Langsrud 2005; roast).
-# Shuffling labels would also scramble the other terms of a formula, and a permutation of residuals
-# (Freedman and Lane 1983) is only approximate in the small designs that are usual here.
 
 
 def rotated(study: Study, hypothesis: Hypothesis, rng: np.random.Generator) -> Study:
@@ -34,7 +35,7 @@ def rotated(study: Study, hypothesis: Hypothesis, rng: np.random.Generator) -> S
     """
     model, values = study.design.model_matrix(), study.values.copy()
     drawn = rng.standard_normal((np.linalg.matrix_rank(hypothesis.weights, rtol=1e-8), len(model)))
-    for fitted in solve(study.values, model, study.weights):
+    for fitted in solutions_of(study):
         root = np.sqrt(fitted.precision)
         tested = fitted.tested_directions(hypothesis.weights)
         spare = fitted.among_residuals(drawn[: tested.shape[1]])
@@ -46,9 +47,6 @@ def rotated(study: Study, hypothesis: Hypothesis, rng: np.random.Generator) -> S
         change = np.einsum("...q,...qs->...s", gap, tested - spare)
         values[fitted.rows] += change / np.where(root > 0, root, np.inf)
     return replace(study, values=values)
-
-
-# -- What one shuffle is: other labels for a study of groups, or rotations for one with a formula.
 
 
 def null_studies(
@@ -65,13 +63,11 @@ def null_studies(
     for at, hypothesis in enumerate(study.design.hypotheses):
         rng = random_stream(int(shuffle[0]), hypothesis.name)
         if study.design.subjects is None and not reads_gaps:
-            yield centre_bulk_again(rotated(uncentred(study), hypothesis, rng)), slice(at, at + 1)
+            turned = rotated(refitted(uncentred(study), like=study), hypothesis, rng)
+            yield refitted(centre_bulk_again(turned), like=study), slice(at, at + 1)
         else:
             decoyed = replace(study, design=with_decoy(study.design, hypothesis, rng))
             yield centre_bulk_again(decoyed), slice(None)
-
-
-# -- Counting a method's calls on shuffled labels.
 
 
 @dataclass(frozen=True)
@@ -105,7 +101,6 @@ class ShuffledCalls:
         return np.array([count[self.fdrs.index(fdr)] for count in self.counts])
 
 
-@remembering()
 def count_calls(
     study: Study,
     shuffles: IntArray,
@@ -121,6 +116,9 @@ def count_calls(
 
     `normalise` is a step before the fit that uses the labels, and so must be redone each time.
     """
+    if study.design.formula is not None:
+        # Every rotation reuses the inverses of this fit.
+        study = with_model(study, trends=())
     counts, refusals = [], []
     for shuffle in shuffles:
         parts = []

@@ -8,7 +8,6 @@ import numpy as np
 from stagewise.arrays import BoolArray, FloatArray, IntArray, Table, TextArray
 from stagewise.error_rates import benjamini_hochberg
 from stagewise.fit.result import Fit
-from stagewise.linear.memory import remembering
 from stagewise.messages import Note
 from stagewise.study import Features
 from stagewise.threshold.adjust import ADJUSTMENTS, CLIPPED, alternative_moments, q_values, spade
@@ -44,7 +43,6 @@ class Decision:
     pi0: float | None = None
 
 
-@remembering()
 def decide(fit: Fit, contrast: int, rule: Rule, method: str = "The method") -> Decision:
     """Apply `rule` to one column of the fit. The notes speak of it as `method`."""
     family, place = family_of(fit, rule, contrast)

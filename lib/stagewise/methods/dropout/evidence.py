@@ -9,6 +9,7 @@ from scipy import special
 
 from stagewise.arrays import BoolArray, FloatArray, IntArray, tied_order
 from stagewise.design import Hypothesis
+from stagewise.linear.model import solutions_of, some_features
 from stagewise.linear.solver import solve, unweighted
 from stagewise.linear.tails import f_p_value, normal_score
 from stagewise.methods.dropout.detection import Detection, evenly_by
@@ -232,9 +233,8 @@ def _values_and_gaps(
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The effect, its standard error and the p-value of features with values on both sides."""
     study, plain, plain_error = evidence.study, observed.effect[rows], observed.standard_error[rows]
-    weights = None if study.weights is None else study.weights[rows]
     influence = np.empty((len(rows), len(study.samples)))
-    for fitted in solve(study.values[rows], study.design.model_matrix(), weights):
+    for fitted in solutions_of(some_features(study, rows)):
         root = np.sqrt(fitted.precision)
         influence[fitted.rows] = fitted.influence(hypothesis.weights)[:, 0] * root
 

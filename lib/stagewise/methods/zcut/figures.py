@@ -16,7 +16,8 @@ from stagewise.figures.style import (
     points_by_call,
 )
 from stagewise.figures.view import MethodView
-from stagewise.linear.solver import Solution, solve, unweighted
+from stagewise.linear.model import solutions_of
+from stagewise.linear.solver import Solution, unweighted
 from stagewise.methods.zcut.scores import BENCHMARK_PERCENTILES, equal_variance_benchmark
 
 
@@ -134,9 +135,12 @@ def _standard_errors(view: MethodView) -> FloatArray:
     study, design = view.study, view.study.design
     errors = np.empty_like(view.fit.effect)
     members = design.membership()
-    for fitted in solve(study.values, design.model_matrix(), study.weights):
+    for fitted in solutions_of(study):
         shares, df = _by_group(view, fitted)
-        variance = fitted.residuals**2 @ members / np.where(df > _LEAST_DF, df, np.nan)
+        residuals = np.nan_to_num(study.values[fitted.rows] - fitted.scaled @ fitted.model.T)
+        variance = (
+            (residuals**2 * fitted.precision) @ members / np.where(df > _LEAST_DF, df, np.nan)
+        )
         used = shares > 1e-9 * shares.sum(axis=2, keepdims=True)
         errors[fitted.rows] = np.sqrt(np.where(used, shares * variance[:, None], 0).sum(axis=2))
     errors[:, list(view.fit.tests)] = np.nan

@@ -1,10 +1,12 @@
 """The steps of both forms of Zcut with their options applied. Each is one rule of the workflow."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from stagewise.fit.declaration import Options
 from stagewise.fit.result import Fit
-from stagewise.linear.least_squares import least_squares, summarise, summarise_study
+from stagewise.linear.least_squares import least_squares, summarise_study
 from stagewise.linear.moderation import moderate_summaries
 from stagewise.methods.zcut.scores import (
     PERCENTILE_RULES,
@@ -31,9 +33,10 @@ def cluster_step(study: Study, options: Options, calibrated: bool) -> Clustered:
     unless values are missing or a trend is fitted, and then it keeps alike nulls together.
     """
     design = study.design
-    summaries = (
-        summarise_study(study, options["trend"]) if calibrated else summarise(study.values, design)
-    )
+    if not calibrated and (study.weights is not None or study.divisor is not None):
+        # The published form takes the values as they are.
+        study = replace(study, weights=None, divisor=None)
+    summaries = summarise_study(study, calibrated and options["trend"])
     variance, df = summaries.variance, summaries.df
     moderation, beyond_baseline, sd = None, None, np.sqrt(variance)
     if calibrated:
