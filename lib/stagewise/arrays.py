@@ -6,8 +6,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-# -- Names for the kinds of array that signatures mention, and passes over a large matrix.
-
 FloatArray: TypeAlias = NDArray[np.float64]
 IntArray: TypeAlias = NDArray[np.integer[Any]]
 BoolArray: TypeAlias = NDArray[np.bool_]
@@ -26,6 +24,10 @@ TIE = 1e-10
 Equal statistics come out up to about 1e-12 apart, in a direction that depends on the processor.
 Measurements have too few digits to give unequal ones so close, but by a rare and harmless chance.
 """
+
+
+# A term this far below the largest cannot change a sum, and `exp` is slow where it underflows.
+_NEGLIGIBLE_LOG = -60
 
 
 def row_blocks(values: NDArray[Any]) -> list[slice]:
@@ -48,6 +50,16 @@ def thinned(rows: NDArray[Any], most: int, centred: bool = False) -> NDArray[Any
     """At most so many rows, a fixed step apart: from the first, or `centred` in their stretches."""
     step = stride(len(rows), most)
     return rows[step // 2 if centred else 0 :: step]
+
+
+def thinned_to_at_least(rows: NDArray[Any], fewest: int) -> NDArray[Any]:
+    """Rows a fixed step apart, from the first: all of them, or so many and up to twice that."""
+    return rows[:: max(len(rows) // fewest, 1)]
+
+
+def spaced(count: int, number: int) -> IntArray:
+    """Exactly `number` of `count` places, from the first to the last. Too few places repeat."""
+    return np.linspace(0, count - 1, number).astype(int)
 
 
 def has_missing(values: FloatArray) -> bool:
@@ -120,16 +132,17 @@ def quantiles(values: FloatArray, shares: ArrayLike) -> Any:
     return lower + (place - below) * (upper - lower)
 
 
-# -- Ranks with ties, without the cost of importing `scipy.stats`.
+def log_sum(logs: FloatArray, axis: int = 0) -> FloatArray:
+    """log Σ exp along an axis. SciPy's logsumexp takes several times as long on small arrays."""
+    top = logs.max(axis=axis, keepdims=True)
+    below = np.maximum(logs - np.where(np.isinf(top), 0, top), _NEGLIGIBLE_LOG)
+    return np.asarray(top.squeeze(axis) + np.log(np.exp(below).sum(axis=axis)))
 
 
 def mid_ranks(values: FloatArray) -> FloatArray:
-    """Ranks from 0; tied values share the mean of theirs."""
+    """Ranks from 0; tied values share the mean of theirs. `scipy.stats` is slow to import."""
     _, which, ties = np.unique(values, return_inverse=True, return_counts=True)
     return (np.cumsum(ties) - (ties + 1) / 2)[which]
-
-
-# -- Smooth curves as columns of a linear model.
 
 
 def natural_spline(points: FloatArray, knots: FloatArray) -> FloatArray:

@@ -26,6 +26,13 @@ def benjamini_hochberg(p_value: FloatArray) -> FloatArray:
     return adjusted
 
 
+def simes(p_value: FloatArray) -> FloatArray:
+    """For each row, the p-value that all its hypotheses hold (Simes 1986)."""
+    ranked, tested = np.sort(p_value, axis=1), np.sum(~np.isnan(p_value), axis=1, keepdims=True)
+    ratio = ranked * tested / np.arange(1, ranked.shape[1] + 1)
+    return np.asarray(np.fmin.reduce(ratio, axis=1, initial=np.nan))
+
+
 def expected_false_calls(null_probability: FloatArray) -> FloatArray:
     """The expected number of false calls in the list that ends at each feature.
 

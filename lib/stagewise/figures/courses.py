@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, thinned
 from stagewise.figures.style import (
     DOWN,
     GUIDE,
@@ -153,7 +153,7 @@ def pattern_profiles(view: MethodView) -> Figure:
     position = np.arange(len(names))
     for pattern, axes in zip(shown, grid, strict=True):
         members = effects[patterns.of_feature == pattern]
-        some = members[:: -(-len(members) // _MOST_LINES)].filled(np.nan)
+        some = thinned(members.filled(np.nan), _MOST_LINES)
         lines = [np.column_stack([position, row]) for row in some]
         axes.add_collection(LineCollection(lines, colors=UNCALLED, linewidths=0.5, alpha=0.6))
         median = np.ma.median(members, axis=0).filled(np.nan)

@@ -9,6 +9,7 @@ MOVED = {
     "legacy.analysis:by_value": "results:by_value",
     "legacy.analysis:study_of": "ingest.frames:study_of",
     "arrays": "linear.splines preprocess.ranks",
+    "arrays:log_sum": "fit.joint.unlisted:log_sum",
     "cli.adjust": "files.extended threshold.external",
     "cli.adjust:AdjustedColumns": "threshold.external:Adjusted",
     "cli.failure": "cli.scheduler",

@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import BoolArray, FloatArray, IntArray, Table, TextArray, tied_order
+from stagewise.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    Table,
+    TextArray,
+    thinned,
+    tied_order,
+)
 from stagewise.error_rates import bayesian_fdr
 from stagewise.messages import Note
 from stagewise.patterns.profiles import (
@@ -63,8 +71,8 @@ def course_probabilities(profiles: Profiles, unchanged: FloatArray) -> FloatArra
     shapes = simple_shapes(levels)
     membership = course_of(shapes.T)[:, None] == np.arange(len(COURSES))
     # Features spread over the order of their evidence, so that the order of the rows is immaterial.
-    sample = tied_order(profiles.squares)[:: -(-count // _MOST_TO_LEARN_FROM)]
-    root = _free_root(profiles.take(sample[:: -(-len(sample) // _MOST_FOR_SCATTER)]))
+    sample = thinned(tied_order(profiles.squares), _MOST_TO_LEARN_FROM)
+    root = _free_root(profiles.take(thinned(sample, _MOST_FOR_SCATTER)))
 
     def likelihoods(rows: IntArray) -> tuple[FloatArray, _FreeProfile]:
         some = profiles.take(rows)

@@ -7,6 +7,7 @@ from itertools import combinations, product
 import numpy as np
 
 from stagewise.arrays import BoolArray, FloatArray, IntArray, reaches
+from stagewise.error_rates import simes
 from stagewise.fit.moderated_t import Differences
 from stagewise.fit.result import Fit
 from stagewise.linear.solver import symmetric_power
@@ -171,9 +172,7 @@ def any_change(
         # That nothing changes is no likelier than that any one hypothesis holds.
         assert fit.null_probability is not None
         return Family(rule, None, np.fmin.reduce(fit.null_probability, axis=1), eligible=eligible)
-    ranked, tested = np.sort(fit.p_value, axis=1), np.sum(~np.isnan(fit.p_value), axis=1)
-    simes = np.fmin.reduce(ranked * tested[:, None] / np.arange(1, ranked.shape[1] + 1), axis=1)
-    return Family(rule, simes, eligible=eligible)
+    return Family(rule, simes(fit.p_value), eligible=eligible)
 
 
 def local_false_discovery_rate(p_value: FloatArray) -> FloatArray:

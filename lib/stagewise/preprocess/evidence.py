@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, by_rows, mid_ranks
+from stagewise.arrays import FloatArray, by_rows, mid_ranks, thinned_to_at_least
 from stagewise.linear.least_squares import least_squares
 
 # -- The traces that counting leaves in the digits: whole numbers, and multiples of one step.
@@ -28,7 +28,7 @@ def partly_whole(values: FloatArray) -> bool:
 
 def sample_steps(values: FloatArray) -> FloatArray | None:
     """Each sample's step, if its values are counts times a factor of its own."""
-    probe = np.array([_step(column) for column in values.T[:: max(1, values.shape[1] // 6)]])
+    probe = np.array([_step(column) for column in thinned_to_at_least(values.T, _PROBED)])
     if np.isnan(probe).mean() > 0.2:
         return None
     steps = np.array([_step(column) for column in values.T])
@@ -66,6 +66,8 @@ FEWEST_FEATURES = 20
 """Fewer features than this show no trend."""
 
 _MOST_CELLS, _FEWEST_ROWS = 200_000, 500
+# So many samples are looked at first, which spares most studies a look at all of them.
+_PROBED = 6
 _NEAR_ZERO = 10.0
 # Poisson counts that are often zero have a squared CV of about this among their other values.
 _CV2_BESIDE_ZEROS = 0.24
@@ -114,7 +116,7 @@ def sampled(values: FloatArray) -> FloatArray:
     seen[~seen] = by_rows(lambda block: (np.abs(block) > 0).any(axis=1), values[~seen])
     rows = np.flatnonzero(seen)
     most = max(_MOST_CELLS // values.shape[1], _FEWEST_ROWS)
-    return values[rows[:: max(1, len(rows) // most)]]
+    return values[thinned_to_at_least(rows, most)]
 
 
 def strays(count: int) -> int:

@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, FloatArray, row_blocks
+from stagewise.arrays import BoolArray, FloatArray, row_blocks, thinned
 from stagewise.messages import InputError, Note, counted, quoted
 from stagewise.preprocess import counts, evidence
 from stagewise.preprocess.filters import remove, without_constant
@@ -105,7 +105,7 @@ def _representative(values: FloatArray) -> FloatArray:
     # Taken in order of size, the same features are chosen however the rows are sorted.
     rows = rows[np.argsort(np.nansum(values, axis=1)[rows], kind="stable")]
     most = min(_MOST_FEATURES, max(_MOST_CELLS // values.shape[1], 500))
-    sample = values[rows[:: max(1, -(-len(rows) // most))]]
+    sample = values[thinned(rows, most)]
     return np.where(sample == 0, np.nan, sample)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray, indicators
+from stagewise.arrays import FloatArray, IntArray, indicators, thinned
 from stagewise.linear.solver import solve
 from stagewise.messages import Note
 from stagewise.study import Study
@@ -40,8 +40,7 @@ def quality_weights(
     if not len(rows):
         return np.ones(len(groups))
     rows = rows[np.argsort(variance[rows].astype(np.float32), kind="stable")]
-    step = -(-len(rows) // _MOST_FEATURES)
-    rows = rows[step // 2 :: step]
+    rows = thinned(rows, _MOST_FEATURES, centred=True)
     values, known = values[rows], 1.0 if weights is None else weights[rows]
     # A sample's log weight is a sum of parameters: its group's, and its departure from that.
     parts = indicators(groups)

@@ -15,7 +15,7 @@ from functools import partial
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray, quantiles
+from stagewise.arrays import FloatArray, IntArray, quantiles, thinned
 from stagewise.messages import Note, quoted
 from stagewise.study import Study
 
@@ -85,7 +85,7 @@ def copied_columns(values: FloatArray, groups: IntArray) -> list[list[int]]:
     """The sets of columns that copy one another, within a group or across groups."""
     if values.shape[1] < 2 or len(values) < _FEWEST_CELLS:
         return []
-    values = _measured(values[:: -(-len(values) // _MOST_FEATURES)])
+    values = _measured(thinned(values, _MOST_FEATURES))
     if not (suspects := _nearest_pairs(values)):
         return []
     columns = np.ascontiguousarray(values.T)

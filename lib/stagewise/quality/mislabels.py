@@ -15,7 +15,16 @@ from itertools import combinations
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray, by_rows, indicators, observed_means, tied_order
+from stagewise.arrays import (
+    FloatArray,
+    IntArray,
+    by_rows,
+    indicators,
+    observed_means,
+    spaced,
+    thinned,
+    tied_order,
+)
 from stagewise.design import Design
 from stagewise.error_rates import benjamini_hochberg
 from stagewise.fit.moderated_t import moderated_t
@@ -31,6 +40,8 @@ FDR = 0.05
 """Of the lists that are compared. It is fixed, so that a run's cutoff changes no warning."""
 
 _MOST_FEATURES, _MOST_VARIABLE = 2_000, 200
+# A median over features is steady with a few hundred of them, and slow with more.
+_MOST_FOR_OFFSETS, _MOST_FOR_TYPICAL = 500, 200
 _MOST_MOVED, _NEAREST_LEVELS, _MOST_EXCHANGED = 100, 2, 12
 _SHORTLIST, _MOST_MISTAKES = 6, 10
 _PRIOR_DF = 4
@@ -120,9 +131,9 @@ def _chosen_features(study: Study) -> FloatArray:
     scale = np.ones(len(rows)) if study.weights is None else study.weights.mean(axis=1)[rows]
     spread = by_rows(_sum_of_squares, study.values)[rows] * scale
     leading = tied_order(-spread)[:_MOST_VARIABLE]
-    chosen = np.union1d(leading, np.linspace(0, len(rows) - 1, _MOST_FEATURES).astype(int))
+    chosen = np.union1d(leading, spaced(len(rows), _MOST_FEATURES))
     # A sample that is higher throughout would otherwise resemble the group with more rises.
-    offsets = np.median(_centred(study.values[rows[:: -(-len(rows) // 500)]]), axis=0)
+    offsets = np.median(_centred(study.values[thinned(rows, _MOST_FOR_OFFSETS)]), axis=0)
     values = _centred(study.values[rows[chosen]] - offsets) * np.sqrt(scale[chosen])[:, None]
     return values[values.any(axis=1)]
 
@@ -260,7 +271,7 @@ class _Vote:
         pull -= to_departure * np.sum(pull * suspects, axis=1, keepdims=True)
         self.departure, self.distance = fit.values @ to_departure.T, fit.values @ pull.T
         left = np.maximum(fit.squares[:, None] - self.departure**2 * information, 0)
-        typical = np.median(left[:: -(-len(left) // 200)], axis=0) / max(fit.df - 1, 1)
+        typical = np.median(thinned(left, _MOST_FOR_TYPICAL), axis=0) / max(fit.df - 1, 1)
         left += _PRIOR_DF * np.maximum(typical, _ROUNDING * fit.squares.mean())
         gained = self.distance**2 / np.maximum(np.sum(pull**2, axis=1), _ROUNDING)
         deviance = (fit.df - 1 + _PRIOR_DF) * np.log1p(gained / left)

@@ -15,6 +15,7 @@ from stagewise.arrays import (
     missing_per_row,
     quantiles,
     row_blocks,
+    thinned,
 )
 from stagewise.design import Design
 from stagewise.messages import Note
@@ -107,7 +108,7 @@ def check_samples(study: Study) -> Quality:
     No sample is relabelled or removed.
     """
     percentiles, missing = _distributions(study.values)
-    correlation = pairwise_correlation(study.values[:: -(-len(study.values) // _MOST_CORRELATED)])
+    correlation = pairwise_correlation(thinned(study.values, _MOST_CORRELATED))
     found = find_mislabels(study)
     resembles = resemblances(study, found) if found else {}
     # Under a wrong label, sound samples would pass for outliers and the groups for clusters.

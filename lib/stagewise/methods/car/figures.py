@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import FloatArray, thinned
 from stagewise.figures.style import (
     DOWN,
     GUIDE,
@@ -73,7 +73,7 @@ def traces(view: MethodView) -> Figure:
     figure = Figure(figsize=(10, 1.6 * len(draws) + 1), layout="constrained")
     grid = figure.subplots(len(draws), len(_LABELS), squeeze=False, sharex=True)
     for row, title, chains, agreed in zip(grid, view.titles, draws, agree, strict=True):
-        kept = np.arange(0, chains.shape[1], -(-chains.shape[1] // _MOST_TRACED))
+        kept = thinned(np.arange(chains.shape[1]), _MOST_TRACED)
         for parameter, axes in enumerate(row):
             for number, chain in enumerate(chains):
                 label = f"chain {number + 1}, started {'with' if number % 2 else 'without'} signal"

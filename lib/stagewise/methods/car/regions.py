@@ -25,7 +25,7 @@ from itertools import pairwise, product
 import numpy as np
 from scipy import sparse, special
 
-from stagewise.arrays import BoolArray, FloatArray, IntArray
+from stagewise.arrays import BoolArray, FloatArray, IntArray, log_sum
 from stagewise.compiling import cached_njit
 from stagewise.linear.residuals import Residuals
 from stagewise.methods.car.graphs import Graph
@@ -339,5 +339,4 @@ def _log_mixture(deviation: FloatArray, variance: FloatArray, weights: FloatArra
     """For each row, the log density of a mixture of normals, up to a constant."""
     with np.errstate(divide="ignore"):
         log = np.log(weights) - 0.5 * (deviation**2 / variance + np.log(variance))
-    peak = log.max(axis=1)
-    return peak + np.log(np.exp(log - peak[:, None]).sum(axis=1))
+    return log_sum(log, axis=1)

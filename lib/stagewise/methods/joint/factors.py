@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, spaced
 from stagewise.design import Design
 from stagewise.linear.moderation import moderate
 from stagewise.linear.solver import unweighted
@@ -297,7 +297,7 @@ def informative_rows(values: FloatArray) -> IntArray:
     gaps = np.isnan(values).sum(axis=1)
     allowed = max(np.median(gaps[varies]), 0.1 * values.shape[1])
     rows = np.flatnonzero(varies & (gaps <= allowed))
-    return rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_FEATURES)).astype(int)]
+    return rows[spaced(len(rows), min(len(rows), _MOST_FEATURES))]
 
 
 def _typical_weights(

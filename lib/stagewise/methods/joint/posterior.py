@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, log_sum
 from stagewise.methods.joint.prior import (
     JointPrior,
     blocks,
     fit_classes,
     fit_patterns,
-    log_sum,
     size_moments,
 )
 from stagewise.methods.joint.scores import JointScores

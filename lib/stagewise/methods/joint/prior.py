@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, log_sum
 from stagewise.methods.joint.scores import JointScores, invert
 
 # -- The likelihood of a listed shape of change, in closed form.
@@ -272,12 +272,6 @@ def _log_null(scores: JointScores) -> FloatArray:
         - special.gammaln(df / 2)
         - (count * np.log(np.pi * df) + log_volume + (df + count) * np.log1p(distance / df)) / 2
     )
-
-
-def log_sum(logs: FloatArray) -> FloatArray:
-    """log Σ exp along the first axis."""
-    top = logs.max(axis=0)
-    return np.asarray(top + np.log(np.exp(np.maximum(logs - top, -60)).sum(axis=0)))
 
 
 # -- The prior over patterns and sizes, and the EM algorithm that fits its weights.

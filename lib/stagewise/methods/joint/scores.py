@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from stagewise.arrays import TIE, FloatArray, IntArray
+from stagewise.arrays import TIE, FloatArray, IntArray, spaced
 from stagewise.design import Design
+from stagewise.error_rates import simes
 from stagewise.linear.moderation import moderate
 from stagewise.linear.tails import t_p_value
 from stagewise.methods.joint.factors import SharedNoise
@@ -120,7 +121,7 @@ def _level_prior_df(
 ) -> float:
     precision = 1 / noise.level_variance[design.groups]
     count = max(_REFERENCE_CELLS // values.shape[1], 1_000)
-    rows = np.linspace(0, len(values) - 1, count).astype(int)
+    rows = spaced(len(values), count)
     own = None if weights is None else weights[rows]
     with np.errstate(divide="ignore"):
         sd = 1 / np.sqrt(precision * (1.0 if own is None else own))
@@ -201,18 +202,14 @@ def overall_p_value(scores: JointScores) -> float:
     count = scores.tested.sum(axis=0)
     some = count > 0
     ratio = np.maximum(scores.distance()[some], 0) / count[some]
-    return _simes(special.fdtrc(count[some], scores.df[some], ratio))
+    p_values = special.fdtrc(count[some], scores.df[some], ratio)
+    return float(np.nan_to_num(simes(p_values[None])[0], nan=1.0))
 
 
 def contrast_p_values(estimates: Contrasts) -> FloatArray:
     """For each contrast, Simes's combination of the features' t tests."""
     t = estimates.effect / estimates.standard_error
-    return np.array([_simes(p) for p in t_p_value(t, estimates.contrast_df).T])
-
-
-def _simes(p_values: FloatArray) -> float:
-    ranked = np.sort(p_values[~np.isnan(p_values)])
-    return float(np.min(ranked * len(ranked) / np.arange(1, len(ranked) + 1), initial=1.0))
+    return np.nan_to_num(simes(t_p_value(t, estimates.contrast_df).T), nan=1.0)
 
 
 def standardise(estimates: Contrasts) -> tuple[JointScores, FloatArray]:

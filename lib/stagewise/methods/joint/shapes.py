@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray, IntArray, reaches, tied
+from stagewise.arrays import FloatArray, IntArray, log_sum, reaches, tied
 from stagewise.methods.joint import MOST_CONTRASTS_IN_FULL
 from stagewise.methods.joint.posterior import posterior
 from stagewise.methods.joint.prior import (
@@ -16,7 +16,6 @@ from stagewise.methods.joint.prior import (
     JointPrior,
     fit_patterns,
     fit_prior,
-    log_sum,
     make_classes,
     refine_classes,
     size_grid,

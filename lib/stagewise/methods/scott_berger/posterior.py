@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, log_expit, logsumexp, ndtr
+from scipy.special import expit, log_expit, ndtr
 
-from stagewise.arrays import FloatArray, IntArray, tied
+from stagewise.arrays import FloatArray, IntArray, log_sum, tied
 from stagewise.methods.scott_berger.inclusion import (
     INTERVAL,
     InclusionPosterior,
@@ -91,7 +91,8 @@ def integrate(nodes: Nodes, prior: InclusionPrior) -> Points:
     cells = np.mgrid[-3:8, -3:4].reshape(2, -1).T
     for _ in range(_MOST_HALVINGS):
         cells, noise, width, log_mass = _spread(density, cells, step)
-        heights, total = logsumexp(log_mass, axis=1), logsumexp(log_mass)
+        heights = log_sum(log_mass, axis=1)
+        total = log_sum(heights)
         weight = np.exp(heights - total)
         place = step * cells
         centre = weight @ place

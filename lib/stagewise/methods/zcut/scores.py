@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import TIE, FloatArray, IntArray, tied
+from stagewise.arrays import TIE, FloatArray, IntArray, log_sum, tied
 from stagewise.linear.least_squares import LeastSquares
 from stagewise.linear.summaries import Moderation, Summaries
 from stagewise.linear.tails import f_p_value, t_log_tail
@@ -270,7 +270,7 @@ def calibrated_score(z: FloatArray, ratio: FloatArray, df: FloatArray) -> FloatA
     furthest = np.arcsinh(np.nanmax(np.abs(z), initial=0.0) / unit)
     grid = np.arange(0, furthest + 2 * _GRID_STEP, _GRID_STEP)
     tails = t_log_tail(unit * np.sinh(grid)[:, None] / cell_ratio, cell_df)
-    log_tail = _log_mean(tails, members / len(ratio))
+    log_tail = log_sum(tails + np.log(members / len(ratio)), axis=1)
     tabulated = np.maximum(-special.ndtri_exp(log_tail), 0)
     return np.sign(z) * np.interp(np.abs(z), unit * np.sinh(grid), tabulated)
 
@@ -282,11 +282,3 @@ def _cells(first: FloatArray, second: FloatArray) -> IntArray:
     )
     square = (row - row.min()) * (np.ptp(column) + 1) + column - column.min()
     return np.cumsum(np.bincount(square) > 0)[square] - 1
-
-
-def _log_mean(logs: FloatArray, shares: FloatArray) -> FloatArray:
-    """Each row's log of a weighted mean, as logsumexp gives it; on small arrays that is slow."""
-    top = logs.max(axis=1, keepdims=True)
-    terms, is_top = shares * np.exp(logs - top), logs == top
-    leading, rest = (terms * is_top).sum(axis=1), (terms * ~is_top).sum(axis=1)
-    return np.log1p(rest / leading) + np.log(leading) + top[:, 0]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, log_sum
 from stagewise.fit.result import Fit
 from stagewise.messages import Note
 from stagewise.methods.zcut.scores import RescaledScores, ResidualSquares
@@ -127,7 +127,7 @@ def tabulate(
     far = max(mode, np.log((grid[-1] ** 2 + 1) / prior.spike)) + 25 / prior.shape + 10 * step
     log_tau = np.arange(mode - np.log(1 + 40 / prior.shape) - 5 * step, far, step)
     log_prior = -prior.shape * log_tau - prior.rate * np.exp(-log_tau)
-    log_prior -= np.logaddexp.reduce(log_prior)
+    log_prior -= log_sum(log_prior)
 
     total = noise + np.array([[prior.spike], [1.0]]) * np.exp(log_tau)
     terms = (log_prior - np.log(total) / 2)[:, None] - grid[:, None] ** 2 / (2 * total[:, None])
