@@ -4,7 +4,7 @@ from stagewise.files.storage import load, save
 from stagewise.files.tsv import write_table
 from stagewise.linear.model import with_model
 from stagewise.pipeline.job import job, log_notes
-from stagewise.preprocess.prepare import prepare
+from stagewise.steps import prepare
 from stagewise.study import Study
 
 with job() as snakemake:

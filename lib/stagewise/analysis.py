@@ -18,6 +18,7 @@ from stagewise.ingest.frames import Given
 from stagewise.ingest.lists import GeneSet, GivenSets, as_gene_sets
 from stagewise.ingest.reading import matched_samples
 from stagewise.ingest.source import Source
+from stagewise.linear.model import trends_of, with_model
 from stagewise.locations import EXAMPLE
 from stagewise.messages import InputError, Note
 from stagewise.patterns.agreement import Calls, shared_changes
@@ -317,6 +318,8 @@ class Model:
                 tables = {"matrix": matrix_table(fitted.study), **tables}
                 fitted.tables |= {f"mvr_normalisation/{name}": tables[name] for name in tables}
                 fitted.stored["mvr_normalisation/regularisation"] = regularisation
+        # A later test may ask for a trend that the model does not have yet.
+        fitted.study = with_model(fitted.study, trends_of(plan.config))
         return fitted.study.with_hypotheses(plan.design.stated, plan.design.lfc)
 
     def _result(

@@ -15,6 +15,7 @@ from stagewise.design import Design
 from stagewise.fit.declaration import Method, Options
 from stagewise.fit.result import Fit
 from stagewise.ingest.lists import GeneSet, read_gene_sets, read_names
+from stagewise.linear.model import trends_of, with_model
 from stagewise.messages import InputError, Note, Problems
 from stagewise.methods import get_method
 from stagewise.study import Features, Study
@@ -118,7 +119,7 @@ def fit(study: Study, config: Options, threads: int = 1) -> tuple[Study, "Regula
         clusters = normalise.cluster_levels(study, options, config["seed"], threads)
         regularisation = normalise.merge_levels(study, clusters, options)
         study = normalise.standardised_study(study, regularisation)
-    return study, regularisation
+    return with_model(study, trends_of(config)), regularisation
 
 
 def test(fitted: Fit, contrast: int, method: Method, threshold: Options) -> "Decision":
