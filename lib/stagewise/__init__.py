@@ -26,7 +26,6 @@ _HOMES = {
     "threshold.adjust": ("q_values", "spade"),
     "threshold.pi0": ("null_share",),
     "patterns.mapping": ("map_patterns",),
-    "pathways.camera": ("camera",),
 }
 __all__ = ["__version__", *(name for names in _HOMES.values() for name in names)]
 

@@ -7,7 +7,22 @@ from dataclasses import dataclass
 
 
 class InputError(ValueError):
-    """Mistakes in the user's files or options, each naming its place, cause and way out."""
+    """Mistakes in the user's files or options, each naming its place, cause and way out.
+
+    Attributes
+    ----------
+    problems
+        One text for each mistake. All that can be found at once are listed.
+
+    Examples
+    --------
+    >>> import stagewise
+    >>> try:
+    ...     stagewise.analyze(**stagewise.example(), baseline="B9")
+    ... except stagewise.InputError as error:
+    ...     "B9" in error.problems[0]
+    True
+    """
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)
@@ -19,7 +34,22 @@ class InputError(ValueError):
 
 @dataclass(frozen=True)
 class Note:
-    """A sentence about what a step did or found; a warning bears on trust in the result."""
+    """A sentence about what a step did or found; a warning bears on trust in the result.
+
+    Attributes
+    ----------
+    text
+        The sentence. Its wording may change between releases.
+    warning
+        Whether it is a warning.
+
+    Examples
+    --------
+    >>> import stagewise
+    >>> result = stagewise.analyze(**stagewise.example(), method="moderated_t")
+    >>> [note.text[:51] for note in result.notes if note.warning]
+    ['Column "subtype" is unevenly spread over the groups']
+    """
 
     text: str
     warning: bool = False

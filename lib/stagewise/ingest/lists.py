@@ -39,7 +39,28 @@ def read_names(path: str) -> list[str]:
 
 
 def read_gene_sets(path: str) -> dict[str, GeneSet]:
-    """The sets of a GMT file, by name. Each line has a name, a description and the members."""
+    """The sets of a GMT file, by name. Each line has a name, a description and the members.
+
+    Parameters
+    ----------
+    path
+        The file, which may be compressed.
+
+    Returns
+    -------
+    dict
+        For each set, its `description` and its distinct `members`.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import stagewise
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "sets.gmt")
+    ...     _ = path.write_text("B cell\\tmarkers\\tCD19\\tCD79A")
+    ...     stagewise.read_gene_sets(str(path))["B cell"].members
+    ('CD19', 'CD79A')
+    """
     file, sets = Path(path).name, dict[str, GeneSet]()
     lines = _lines(path, "\t,;")
     # A title may stand above the first set.

@@ -56,7 +56,33 @@ def summarise_study(study: Study, trend: bool = False) -> Summaries:
 def least_squares(
     values: FloatArray, model: FloatArray, weights: FloatArray | None = None
 ) -> LeastSquares:
-    """Regress each row of `values` on the columns of `model`, leaving out its missing values."""
+    """Regress each row of `values` on the columns of `model`, leaving out its missing values.
+
+    This is limma's lmFit.
+
+    Parameters
+    ----------
+    values
+        Features × samples, with NaN for a missing value.
+    model
+        The model matrix, samples × coefficients.
+    weights
+        The inverse variance of each value, up to a factor for each feature.
+
+    Returns
+    -------
+    LeastSquares
+        Features × coefficients in `coefficients` and `unscaled_se`, and each feature's residual
+        `variance` and `df`.
+
+    Examples
+    --------
+    >>> import numpy as np, stagewise
+    >>> model = np.array([[1, 0], [1, 0], [1, 1], [1, 1]], dtype=float)
+    >>> fit = stagewise.least_squares(np.array([[1.0, 3.0, 6.0, 8.0]]), model)
+    >>> fit.coefficients.round(6).tolist(), fit.variance.round(6).tolist()
+    ([[2.0, 5.0]], [2.0])
+    """
     coefficients, unscaled_se = np.empty((2, len(values), model.shape[1]))
     variance, df = np.empty((2, len(values)))
     for fitted in solve(values, model, weights):

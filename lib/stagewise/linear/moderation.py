@@ -37,6 +37,27 @@ def moderate(variance: FloatArray, df: FloatArray, trend: FloatArray | None = No
     spline (Law et al. 2014). A feature without degrees of freedom gets the prior.
 
     This is squeezeVar and fitFDist of limma before 3.62, and later ones with legacy=TRUE.
+
+    Parameters
+    ----------
+    variance, df
+        Each feature's residual variance and its degrees of freedom, as from `least_squares`.
+    trend
+        A value for each feature.
+
+    Returns
+    -------
+    Moderation
+        `prior_df`, and each feature's `prior_variance`, posterior `variance` and its `df`.
+
+    Examples
+    --------
+    Variances that are drawn with a prior of 8 degrees of freedom give that prior back:
+
+    >>> import numpy as np, stagewise
+    >>> variance = np.random.default_rng(1).f(4, 8, size=100_000)
+    >>> round(stagewise.moderate(variance, np.full(100_000, 4.0)).prior_df)
+    8
     """
     usable = (df > 0) & np.isfinite(variance)
     if not (variance[usable] > 0).any():

@@ -1,7 +1,7 @@
 """The registry of methods.
 
-Each module here declares one `METHOD` and turns its config block into calls on `stagewise.fit`.
-The Snakefile imports these modules, so they import their statistics only when asked to fit.
+Each folder or module here declares one `METHOD`. The Snakefile imports these declarations, so they
+import their statistics only when asked to fit.
 """
 
 import importlib

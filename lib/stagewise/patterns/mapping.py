@@ -37,8 +37,28 @@ class Patterns:
 def map_patterns(calls: IntArray, ordered: bool = True, tests: Sequence[int] = ()) -> Patterns:
     """Group the rows of a features × contrasts array of -1, 0 and 1.
 
-    Unless the contrasts are `ordered` levels against a baseline, a type is only changed or
-    unchanged. `tests` are the columns whose calls have no direction.
+    Parameters
+    ----------
+    calls
+        As limma's decideTests gives them.
+    ordered
+        Whether the contrasts are ordered levels against a baseline. If not, a type is only changed
+        or unchanged.
+    tests
+        The columns whose calls have no direction.
+
+    Returns
+    -------
+    Patterns
+        The `names` and `types` of the patterns that occur, commonest first, and in `of_feature`
+        each feature's place among them.
+
+    Examples
+    --------
+    >>> import numpy as np, stagewise
+    >>> patterns = stagewise.map_patterns(np.array([[0, 1, 1], [1, 0, 0], [0, 1, 1]]))
+    >>> patterns.names.tolist(), patterns.of_feature.tolist()
+    (['none,up,up', 'up,none,none'], [0, 1, 0])
     """
     rows = np.asarray(calls, dtype=np.int8)
     first, inverse = distinct_rows(rows)

@@ -22,6 +22,27 @@ def enough_counts(
     A feature needs the CPM that `min_count` reads make in the median library, in as many samples
     as the smallest group has (past ten, 70% of the rest), and `min_total` reads in all. Which
     samples they are does not matter, so the filter cannot favour a difference between groups.
+
+    Parameters
+    ----------
+    counts
+        Features × samples.
+    group_sizes
+        The number of samples in each group.
+    min_count, min_total
+        edgeR's min.count and min.total.count.
+
+    Returns
+    -------
+    ndarray
+        True for each feature to keep.
+
+    Examples
+    --------
+    >>> import numpy as np, stagewise
+    >>> counts = np.array([[900, 800, 850, 950], [0, 0, 40, 50], [0, 1, 0, 60]])
+    >>> stagewise.enough_counts(counts, np.array([2, 2])).tolist()
+    [True, True, False]
     """
     libraries = np.nansum(counts, axis=0)
     smallest = float(group_sizes.min())
@@ -40,6 +61,28 @@ def tmm_factors(counts: FloatArray, exact_ties: bool = True) -> FloatArray:
 
     edgeR lets rounding decide between equal ratios where it trims, which can move a factor by
     0.1%. Without `exact_ties` the same happens here, and the factors are edgeR's to every digit.
+
+    Parameters
+    ----------
+    counts
+        Features × samples.
+    exact_ties
+        Whether equal ratios share their rank.
+
+    Returns
+    -------
+    ndarray
+        A factor for each sample.
+
+    Examples
+    --------
+    One gene takes half the reads of the second sample, whose other genes are unchanged:
+
+    >>> import numpy as np, stagewise
+    >>> counts = np.full((100, 2), 100.0)
+    >>> counts[0, 1] += 10_000
+    >>> (stagewise.tmm_factors(counts) * counts.sum(axis=0)).round().tolist()
+    [14142.0, 14142.0]
     """
     counts = counts[(counts > 0).any(axis=1)]
     libraries = np.nansum(counts, axis=0)
@@ -53,7 +96,26 @@ def tmm_factors(counts: FloatArray, exact_ties: bool = True) -> FloatArray:
 
 
 def log_cpm(counts: FloatArray, libraries: FloatArray) -> FloatArray:
-    """log2 counts per million, with half a read added so that a zero has a logarithm (as voom)."""
+    """log2 counts per million, with half a read added so that a zero has a logarithm (as voom).
+
+    Parameters
+    ----------
+    counts
+        Features × samples.
+    libraries
+        Each sample's total, times its factor from `tmm_factors`.
+
+    Returns
+    -------
+    ndarray
+        Features × samples.
+
+    Examples
+    --------
+    >>> import numpy as np, stagewise
+    >>> stagewise.log_cpm(np.array([[0, 1023.5]]), np.array([1e6, 1e6])).round(3).tolist()
+    [[-1.0, 10.0]]
+    """
     return np.log2((counts + 0.5) * (1e6 / (libraries + 1)))
 
 
@@ -64,6 +126,30 @@ def precision_weights(
 
     These are the weights of limma's voom. None when too few features vary within their groups to
     give a trend.
+
+    Parameters
+    ----------
+    values
+        Features × samples, from `log_cpm`.
+    libraries
+        As for `log_cpm`.
+    model
+        The model matrix, samples × coefficients.
+
+    Returns
+    -------
+    ndarray or None
+        Features × samples.
+
+    Examples
+    --------
+    >>> import numpy as np, stagewise
+    >>> counts = np.random.default_rng(1).poisson(np.geomspace(5, 5000, 500)[:, None], (500, 6))
+    >>> libraries = counts.sum(axis=0)
+    >>> values = stagewise.log_cpm(counts, libraries)
+    >>> weights = stagewise.precision_weights(values, libraries, np.ones((6, 1)))
+    >>> bool(weights[-1].min() > 100 * weights[0].max())
+    True
     """
     fitted = least_squares(values, model)
     usable = np.isfinite(fitted.variance)

@@ -78,7 +78,7 @@ class Result:
     >>> import stagewise
     >>> result = stagewise.analyze(**stagewise.example(), baseline="B1")
     >>> result
-    <stagewise.Result of zcut: 12,625 features, no warning
+    <stagewise.Result of zcut: 12,625 features, 1 warning in .notes
       B2    173 up    172 down
       B3    168 up    178 down
       B4     36 up     49 down>

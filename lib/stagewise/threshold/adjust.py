@@ -29,6 +29,27 @@ def q_values(p_value: FloatArray, share: NullShare) -> FloatArray:
     """The least π0·c / F(c) over cutoffs c ≥ p (Ghosh 2006, eq. 2).
 
     F is the empirical distribution function, unless the estimate of π0 brings a smooth one.
+
+    With π0 = 1 these are R's p.adjust(method = "BH"); with Storey's π0, those of qvalue.
+
+    Parameters
+    ----------
+    p_value
+        One for each feature; NaN stays NaN.
+    share
+        The estimate of π0, from `null_share`.
+
+    Returns
+    -------
+    ndarray
+        A q-value for each feature.
+
+    Examples
+    --------
+    >>> import numpy as np, stagewise
+    >>> p = np.array([0.01, 0.04, 0.03, 0.8])
+    >>> stagewise.q_values(p, stagewise.null_share(p, "storey")).round(3).tolist()
+    [0.04, 0.053, 0.053, 0.8]
     """
     if share.density is None:
         return share.pi0 * benjamini_hochberg(p_value)
@@ -77,7 +98,33 @@ class Alternative:
 
 
 def spade(p_value: FloatArray, pi0: float, weights: str = "distribution") -> FloatArray:
-    """Each p-value shrunk towards the null's mean and the alternative's (eq. 6); NaN stays."""
+    """Each p-value shrunk towards the null's mean and the alternative's (eq. 6); NaN stays.
+
+    The method is that of Ghosh (2006). Shrunken p-values rank features, and control no error rate.
+
+    Parameters
+    ----------
+    p_value
+        One for each feature.
+    pi0
+        The share of true nulls, as from `null_share`.
+    weights
+        "distribution" (eq. 8) or "local_fdr" (eq. 9).
+
+    Returns
+    -------
+    ndarray
+        A shrunken p-value for each feature.
+
+    Examples
+    --------
+    >>> import numpy as np, stagewise
+    >>> rng = np.random.default_rng(1)
+    >>> p = np.concatenate([rng.beta(0.2, 5, 200), rng.uniform(size=800)])
+    >>> shrunken = stagewise.spade(p, pi0=0.8)
+    >>> bool(shrunken.std() < p.std())
+    True
+    """
     shrunken, tested = np.full(len(p_value), np.nan), ~np.isnan(p_value)
     if not tested.any():
         return shrunken

@@ -118,7 +118,28 @@ class NullShare:
 
 
 def null_share(p_value: FloatArray, estimator: str) -> NullShare:
-    """π0 by one of `ESTIMATORS`, or 1 where these p-values cannot support an estimate."""
+    """π0 by one of `ESTIMATORS`, or 1 where these p-values cannot support an estimate.
+
+    Parameters
+    ----------
+    p_value
+        One for each feature; NaN is left out.
+    estimator
+        "storey" (as qvalue's pi0est), "splosh" or "lbe".
+
+    Returns
+    -------
+    NullShare
+        The share of true nulls in `pi0`, and in `obstacle` why it is taken as 1, if it is.
+
+    Examples
+    --------
+    >>> import numpy as np, stagewise
+    >>> rng = np.random.default_rng(1)
+    >>> p = np.concatenate([rng.beta(0.1, 20, 20_000), rng.uniform(size=80_000)])
+    >>> round(stagewise.null_share(p, "storey").pi0, 1)
+    0.8
+    """
     tested = p_value[~np.isnan(p_value)]
     if len(tested) < _FEWEST_TESTS:
         return NullShare(1.0, obstacle=f"there are fewer than {_FEWEST_TESTS} tests")

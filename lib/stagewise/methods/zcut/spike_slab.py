@@ -84,7 +84,36 @@ def quadrature_posterior(
     prior: SpikeSlabPrior | None = None,
     shared_weight: bool = False,
 ) -> SpikeSlabPosterior:
-    """The posterior for features × contrasts scores. Without `residuals`, σ² is fixed at 1."""
+    """The posterior for features × contrasts scores. Without `residuals`, σ² is fixed at 1.
+
+    It is that of Ishwaran and Rao (2005), integrated on a grid in place of their Gibbs sampler.
+
+    Parameters
+    ----------
+    score
+        Features × contrasts: standardised differences, standard normal where nothing changes.
+    residuals
+        The rescaled residual sum of squares, which informs σ².
+    prior
+        By default the paper's.
+    shared_weight
+        Whether all contrasts share one prior probability of the slab.
+
+    Returns
+    -------
+    SpikeSlabPosterior
+        Features × contrasts in `shrinkage`, `variance` and `slab_probability`. Zcut's statistic is
+        the shrinkage times the score.
+
+    Examples
+    --------
+    >>> import numpy as np, stagewise
+    >>> scores = np.random.default_rng(1).normal(size=(1000, 1))
+    >>> scores[:50] += 8
+    >>> shrinkage = stagewise.quadrature_posterior(scores).shrinkage
+    >>> bool(shrinkage[:50].min() > 0.9), bool(np.median(shrinkage[50:]) < 0.1)
+    (True, True)
+    """
     size = np.abs(score)
     steps = np.arcsinh(np.nanmax(size, initial=0.0) / _GRID_UNIT) / _GRID_STEP
     grid = _GRID_UNIT * np.sinh(_GRID_STEP * np.arange(int(steps) + 2))
