@@ -22,10 +22,12 @@ from stagewise.figures.view import MethodView, effect_label, pattern_label, shor
 from stagewise.patterns.courses import Courses
 from stagewise.patterns.profiles import COURSES, UNCHANGED, UNRESOLVED
 
-# -- The profiles of the changed features, by course, with their intervals.
-
+# The clearest features that are drawn: for each course, or in all if the levels have no order.
 _EXAMPLES, _UNORDERED_EXAMPLES = 3, 8
 _UNDIRECTED = "#555555"
+
+# More panels, or more lines in one, could not be told apart.
+_MOST_PATTERNS, _MOST_LINES = 12, 150
 
 
 def course_profiles(view: MethodView) -> Figure:
@@ -114,11 +116,6 @@ def _frame(axes: Axes, courses: Courses) -> None:
     axes.set_xlim(-0.4, count - 0.6)
     axes.locator_params(axis="y", nbins=4)
     label_ticks(axes, range(0, count, step), courses.levels[::step], room=20)
-
-
-# -- The profiles behind each pattern of calls.
-
-_MOST_PATTERNS, _MOST_LINES = 12, 150
 
 
 def pattern_profiles(view: MethodView) -> Figure:

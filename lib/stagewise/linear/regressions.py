@@ -75,6 +75,8 @@ class Regressions:
         for start in range(0, len(values), step):
             rows = slice(start, start + step)
             part = self.take(rows)
+            if isinstance(part.unknown, np.ndarray) and not part.unknown.any():
+                part = replace(part, unknown=None)
             precision = np.ones((1, samples)) if weights is None else weights[rows]
             if not complete and has_missing(values[rows]):
                 precision = np.where(np.isnan(values[rows]), 0.0, precision)

@@ -1,4 +1,9 @@
-"""The statistics of the ranked tests of gene sets."""
+"""The statistics of the ranked tests of gene sets.
+
+Whether a set's genes change more than the others, given that they move together, is the test of Wu
+and Smyth (2012): limma's camera with inter.gene.cor=NA. The same scores give each set's course over
+ordered levels, named as a feature's is, and the genes that drive its result.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -20,8 +25,6 @@ from stagewise.messages import InputError
 from stagewise.patterns.courses import Courses, unnamed_courses, with_names
 from stagewise.patterns.profiles import local_false_discovery_rate, profiles_of
 from stagewise.study import Features, Study
-
-# -- What a ranked test needs of each feature: its z-scores, and the noise that it shares.
 
 
 @dataclass(frozen=True)
@@ -80,10 +83,6 @@ def independent_rows(design: Design, weights: FloatArray) -> FloatArray:
 def _as_contrasts(design: Design, hypothesis: Hypothesis) -> list[Hypothesis]:
     rows = hypothesis.weights if hypothesis.signed else independent_rows(design, hypothesis.weights)
     return [Hypothesis(hypothesis.name, row[None]) for row in rows]
-
-
-# -- Whether a set's genes change more than the others, given that they move together.
-# This is the test of Wu and Smyth (2012): limma's camera with inter.gene.cor=NA.
 
 
 @dataclass(frozen=True)
@@ -185,9 +184,6 @@ def compare_with_rest(scores: GeneScores, members: sparse.csr_array, signed: boo
     )
 
 
-# -- The course of each gene set over ordered levels, named as a feature's is.
-
-
 def any_difference(design: Design) -> Hypothesis | None:
     """The F test that all levels are alike; None if they are too few for a course, or tied."""
     pairs = pair_weights(design)
@@ -225,9 +221,6 @@ def set_courses(
         Differences(p_value, found.shift @ made_of.T, variance, df), changed, order
     )
     return with_names(replace(courses, change=profiles.change), profiles, unchanged[changed])
-
-
-# -- The genes that drive each set's result.
 
 
 def driving_genes(members: sparse.csr_array, z: FloatArray, shift: FloatArray) -> list[IntArray]:

@@ -1,4 +1,13 @@
-"""Each feature's course over the levels, and its probability."""
+"""Each feature's course over the levels, and its probability.
+
+A feature is first tested for any change. If it changes, its true profile is one of the simple
+shapes, or a free one drawn from a normal distribution that has the covariance of the study's own
+profiles. The shares of these are fitted by EM, as in mash (Urbut et al. 2019).
+
+The features were chosen because their F statistic is large, which would bias any prior on the size
+of a change. So the likelihood is that of a profile's direction given its F, on which the choice has
+no bearing. Directions are measured where the noise is the same every way.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -29,14 +38,7 @@ from stagewise.patterns.profiles import (
 )
 from stagewise.seeds import random_stream
 
-# -- The probability of each course, under a prior that is learnt from the changed features.
-# A feature's true profile is one of the simple shapes, or a free one drawn from a normal
-# distribution that has the covariance of the study's own profiles. The shares of these are fitted
-# by EM, as in mash (Urbut et al. 2019).
-# The features were chosen because their F statistic is large, which would bias any prior on the
-# size of a change. So the likelihood is that of a profile's direction given its F, on which the
-# choice has no bearing. Directions are measured where the noise is the same every way.
-
+# The features and iterations for the shares, and then for the costlier covariance of free profiles.
 _MOST_TO_LEARN_FROM, _STEPS = 3000, 100
 _MOST_FOR_SCATTER, _SCATTER_STEPS = 600, 12
 # The prior starts from this many imagined features, half of them with a free profile.
@@ -44,9 +46,18 @@ _IMAGINED = 8.0
 # Under much noise a blend of exact shapes fits as well as free profiles do, but is too sure of
 # itself. So further free profiles are imagined, as this share of the changed features.
 _FREE_HEAD_START = 0.15
+# A free profile gets a few draws, and many if those leave its course in doubt. It gets none if its
+# probability is negligible.
 _FIRST_DRAWS, _DRAWS, _NEGLIGIBLE = 32, 256, 0.005
 _CELLS_AT_ONCE = 1_000_000
+# Angles to a shape, closest near 0, where the likelihood of a large change is sharply peaked.
 _ANGLES = np.geomspace(1e-5, np.pi / 2, 40)
+
+LEAST_PROBABILITY = 0.8
+_MOST_WRONG = (0.08, 0.05, 0.05)
+"""The expected share of errors in the list of each of `NAMED`. A turn is the bolder claim."""
+_TURN = 0.05
+"""The one-sided p-value within which a step of a turn counts as seen."""
 
 
 @dataclass(frozen=True)
@@ -177,15 +188,6 @@ def _drawn_courses(mean: FloatArray, spread: FloatArray, df: FloatArray, draws: 
     drawn = course_of(np.concatenate([centre + noise, centre - noise], axis=2))
     counts = [np.count_nonzero(drawn == course, axis=1) for course in range(len(COURSES))]
     return np.column_stack(counts) / draws
-
-
-# -- Each feature's course over the levels: first whether it changes at all, then how.
-
-LEAST_PROBABILITY = 0.8
-_MOST_WRONG = (0.08, 0.05, 0.05)
-"""The expected share of errors in the list of each of `NAMED`. A turn is the bolder claim."""
-_TURN = 0.05
-"""The one-sided p-value within which a step of a turn counts as seen."""
 
 
 @dataclass(frozen=True)

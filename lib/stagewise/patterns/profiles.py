@@ -14,8 +14,6 @@ from stagewise.linear.solver import symmetric_power
 from stagewise.linear.tails import f_p_value
 from stagewise.threshold.rule import Family, Rule
 
-# -- What each course means for a feature's true means, and the simple shapes that courses take.
-
 NAMED = ("monotone", "transient", "reversing")
 COURSES = (*NAMED, "unresolved", "unchanged")
 MONOTONE, TRANSIENT, REVERSING, UNRESOLVED, UNCHANGED = range(len(COURSES))
@@ -24,8 +22,18 @@ _SLACK = 0.25
 """A movement below this share of a profile's range does not alter its course."""
 RETURN = 0.5
 """A transient change ends below this share of its peak."""
+# Where the simple shapes with a peak end, as shares of the peak.
 _ENDINGS = (2 / 3, 1 / 3, 0.0, -0.5, -1.0)
+# The powers that bend a straight rise into an early or a late one.
 _BENDS = (1 / 4, 1 / 2, 2.0, 4.0)
+
+# With more degrees of freedom t is as good as normal.
+_MOST_DF = 1e4
+
+# The ranks at which the density of p-values is estimated, closest among the smallest.
+_KNOTS = 40
+# The p-values above 0.05 show how far the null is inflated, which is taken to be twofold at most.
+_BULK, _MOST_INFLATION = -np.log(0.05), 2.0
 
 
 def course_of(means: FloatArray) -> IntArray:
@@ -62,11 +70,6 @@ def simple_shapes(levels: int) -> FloatArray:
         for start, stop, ending in product({0, peak - 1}, {peak + 1, last}, _ENDINGS):
             shapes.append(np.interp(at, (start, peak, stop), (0, 1, ending)))
     return np.unique(np.round(shapes, 9), axis=0)
-
-
-# -- Features' level means with their uncertainty, put together from the differences of pairs.
-
-_MOST_DF = 1e4
 
 
 @dataclass(frozen=True)
@@ -143,12 +146,6 @@ def profiles_of(differences: Differences, rows: IntArray, order: tuple[int, ...]
     precision, _ = symmetric_power(-0.5 * centring @ variance @ centring, -1.0)
     df = np.fmin.reduce(differences.df[rows], axis=1, initial=_MOST_DF)
     return Profiles(change, error, t, precision, df)
-
-
-# -- Whether a feature changes at all: one test for each feature, with one FDR over the features.
-
-_KNOTS = 40
-_BULK, _MOST_INFLATION = -np.log(0.05), 2.0
 
 
 def any_change(

@@ -1,4 +1,9 @@
-"""What a table's values show of their scale."""
+"""What a table's values show of their scale.
+
+Counting leaves traces in the digits: whole numbers, and multiples of one step. Other signs are how
+noise follows size, and what lies near zero. Each measure rests on many features, so that no single
+cell decides it.
+"""
 
 from dataclasses import dataclass
 
@@ -7,7 +12,22 @@ import numpy as np
 from stagewise.arrays import FloatArray, by_rows, mid_ranks, thinned_to_at_least
 from stagewise.linear.least_squares import least_squares
 
-# -- The traces that counting leaves in the digits: whole numbers, and multiples of one step.
+LARGEST_LOG = 50.0
+"""No measurement has a logarithm above this, in any usual base."""
+
+STRAY_SHARE = 0.01
+"""Zeros in no more than this share of the features say nothing of the scale."""
+
+FEWEST_FEATURES = 20
+"""Fewer features than this show no trend."""
+
+_MOST_CELLS, _FEWEST_ROWS = 200_000, 500
+# So many samples are looked at first, which spares most studies a look at all of them.
+_PROBED = 6
+# A count below this could well have been a zero.
+_NEAR_ZERO = 10.0
+# Poisson counts that are often zero have a squared CV of about this among their other values.
+_CV2_BESIDE_ZEROS = 0.24
 
 
 def whole_share(values: FloatArray) -> float:
@@ -51,26 +71,6 @@ def _step(column: FloatArray) -> float:
     if fits.mean() < 0.9 or (multiples == 1).mean() < 0.3:
         return np.nan
     return float(gaps[fits].sum() / multiples[fits].sum())
-
-
-# -- What a table's values show of their scale: how noise follows size, and what lies near zero.
-# Each measure rests on many features, so that no single cell decides it.
-
-LARGEST_LOG = 50.0
-"""No measurement has a logarithm above this, in any usual base."""
-
-STRAY_SHARE = 0.01
-"""Zeros in no more than this share of the features say nothing of the scale."""
-
-FEWEST_FEATURES = 20
-"""Fewer features than this show no trend."""
-
-_MOST_CELLS, _FEWEST_ROWS = 200_000, 500
-# So many samples are looked at first, which spares most studies a look at all of them.
-_PROBED = 6
-_NEAR_ZERO = 10.0
-# Poisson counts that are often zero have a squared CV of about this among their other values.
-_CV2_BESIDE_ZEROS = 0.24
 
 
 @dataclass(frozen=True)

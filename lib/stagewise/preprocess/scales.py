@@ -1,4 +1,9 @@
-"""Taking a study of counts or intensities to the scale to analyse."""
+"""Taking a study of counts or intensities to the scale to analyse.
+
+The generalised logarithm (Durbin et al. 2002; Huber et al. 2002) is the logarithm far above its
+bend and a straight line around zero. So it evens out noise that is additive in weak signals and
+multiplicative in strong ones, and it takes negative values.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -18,12 +23,21 @@ from stagewise.preprocess.normalisation import (
 from stagewise.preprocess.recognition import full_scale
 from stagewise.study import Study
 
-# -- The generalised logarithm (Durbin et al. 2002; Huber et al. 2002).
-# It is the logarithm far above its bend and a straight line around zero, so it evens out noise that
-# is additive in weak signals and multiplicative in strong ones, and it takes negative values.
-
 _MOST_FEATURES, _MOST_CELLS = 5_000, 200_000
+# Changed features must not shape that logarithm, so each pass keeps this share of the best fitting
+# in each slice of intensity.
 _KEPT_SHARE, _SLICES, _TRIMMING_PASSES = 0.75, 5, 5
+
+_UNTRANSFORMED = "intensity"
+# Above this share of lost values, the note becomes a warning.
+_MANY_LOST = 0.05
+_FEW_FEATURES = 50
+
+_NORMALISATIONS = {
+    "median": (shift_medians, "to the same median"),
+    "quantile": (match_quantiles, "to the same quantiles (Bolstad et al. 2003)"),
+    "cyclic_loess": (cyclic_loess, "by fast cyclic loess (Ballman et al. 2004)"),
+}
 
 
 @dataclass(frozen=True)
@@ -141,19 +155,6 @@ def _best_fitting(transformed: FloatArray) -> BoolArray:
     for rows in np.array_split(np.argsort(np.nanmean(transformed, axis=1)), _SLICES):
         kept[rows] = misfit[rows] <= np.quantile(misfit[rows], _KEPT_SHARE)
     return kept
-
-
-# -- Taking a study of counts or intensities to the scale to analyse, and saying what was done.
-
-_UNTRANSFORMED = "intensity"
-_MANY_LOST = 0.05
-_FEW_FEATURES = 50
-
-_NORMALISATIONS = {
-    "median": (shift_medians, "to the same median"),
-    "quantile": (match_quantiles, "to the same quantiles (Bolstad et al. 2003)"),
-    "cyclic_loess": (cyclic_loess, "by fast cyclic loess (Ballman et al. 2004)"),
-}
 
 
 def from_counts(study: Study, normalisation: str, min_count: float, min_total: float) -> Study:

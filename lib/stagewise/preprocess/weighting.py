@@ -1,4 +1,8 @@
-"""Trusting noisy samples less (limma's arrayWeights and voomWithQualityWeights)."""
+"""Trusting noisy samples less (limma's arrayWeights and voomWithQualityWeights).
+
+A value's variance is its feature's, over its precision weight, over its sample's quality (Ritchie
+et al. 2006). The qualities maximise the restricted likelihood of all features together.
+"""
 
 from dataclasses import replace
 
@@ -9,10 +13,6 @@ from stagewise.linear.solver import solve
 from stagewise.messages import Note
 from stagewise.study import Study
 
-# -- A weight for each sample or group, from how noisy it is across features (limma's arrayWeights).
-# A value's variance is its feature's, over its precision weight, over its sample's quality (Ritchie
-# et al. 2006). The qualities maximise the restricted likelihood of all features together.
-
 _MOST_FEATURES = 5000
 # The weights are drawn towards 1 as if by so many features in which all samples are equally good.
 _PRIOR_FEATURES = 10
@@ -20,7 +20,10 @@ _PRIOR_FEATURES = 10
 # chance, and both would be trusted too much. A sample's weight is therefore also drawn towards its
 # group's, as if by this share of the features over the residual df, a quarter at most.
 _PRIOR_SHARE, _LARGEST_PRIOR_SHARE = 2.0, 0.25
+# A bound on a log weight, which keeps the search finite for a sample without noise.
 _WIDEST_LOG = 8.0
+
+_MOST_NAMED = 5
 
 
 def quality_weights(
@@ -69,11 +72,6 @@ def quality_weights(
     found = minimize(loss, 0 * unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     logs = parts @ (found.x * unit)
     return np.exp(logs - logs.mean())
-
-
-# -- Trusting noisy samples less (limma's arrayWeights and voomWithQualityWeights).
-
-_MOST_NAMED = 5
 
 
 def weigh_by_quality(study: Study, by: str) -> Study:

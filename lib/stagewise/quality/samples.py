@@ -30,17 +30,25 @@ from stagewise.quality.outliers import (
 from stagewise.quality.resemblance import variance_shares
 from stagewise.study import Study
 
-# -- The checks of the samples, and their distributions, correlations and principal components.
-
 PERCENTILES = (5, 25, 50, 75, 95)
 
 _MOST_CORRELATED = 20_000
+# Principal components are of the most variable features, where differences show best.
 _MOST_VARIABLE = 2_000
 _ENOUGH_COMPLETE = 100
 _COMPONENTS = 5
 _MOST_NAMED = 6
 _OUTLIERS = "Possible outliers among the samples"
 _COLUMNS_AT_ONCE = 8
+
+_NEARLY_EMPTY = 0.05
+"""Of the median depth. A feature at the low-count filter then has no read more often than not."""
+# A library with this many reads is never called nearly empty, however deep the others are.
+_USABLE_DEPTH = 1e6
+# Depths are worth a note if the extremes differ by this factor.
+_WIDELY = 10.0
+# Or if the groups differ by this factor, with a p-value below this.
+_BETWEEN_GROUPS, _CHANCE = 2.0, 0.05
 
 
 @dataclass(frozen=True)
@@ -239,15 +247,6 @@ def quality_table(study: Study, quality: Quality) -> Table:
         "resembles": np.array(resembles, dtype=object),
         **study.libraries,
     }
-
-
-# -- Libraries of counts that are nearly empty, or whose depths are uneven or follow the groups.
-
-_NEARLY_EMPTY = 0.05
-"""Of the median depth. A feature at the low-count filter then has no read more often than not."""
-_USABLE_DEPTH = 1e6
-_WIDELY = 10.0
-_BETWEEN_GROUPS, _CHANCE = 2.0, 0.05
 
 
 def nearly_empty(study: Study) -> BoolArray:

@@ -1,4 +1,11 @@
-"""The data behind the page's table of features and its plots."""
+"""The data behind the page's table of features and its plots.
+
+It is kept to a size that can be mailed. A block, which `assets/blocks.js` reads, is gzipped and in
+base64, so no text of the user's can end its element. It holds the length of a JSON header, the
+header, and then the arrays that the header lists. Each array is stored byte plane by byte plane,
+which compresses far better than number by number. `assets/values.js` draws each feature's values
+and fitted means to suit the design.
+"""
 
 import base64
 import gzip
@@ -18,12 +25,14 @@ from stagewise.report.answer import noise_directions
 from stagewise.report.results import MethodResults, RunResults
 from stagewise.study import Features, Study
 
-# -- Compact data for the page's script; `assets/blocks.js` reads it.
-# A block is gzipped and in base64, so no text of the user's can end its element. It holds the
-# length of a JSON header, the header, and then the arrays that the header lists. Each array is
-# stored byte plane by byte plane, which compresses far better than number by number.
-
 _TYPES = {"f": "<f4", "i": "<i4"}
+
+# The byte that stands for a missing value.
+_MISSING = 255
+# A covariate with fewer values is more likely a batch than a pairing.
+_FEWEST_PAIRS = 3
+
+_LONGEST_ANNOTATION = 120
 
 
 def pack(fields: dict[str, Any]) -> str:
@@ -44,12 +53,6 @@ def pack(fields: dict[str, Any]) -> str:
     text = json.dumps(header, ensure_ascii=False, separators=(",", ":")).encode()
     whole = b"".join([len(text).to_bytes(4, "little"), text, *planes])
     return base64.b64encode(gzip.compress(whole, compresslevel=4, mtime=0)).decode()
-
-
-# -- Each feature's values and fitted means, which `assets/values.js` draws to suit the design.
-
-_MISSING = 255
-_FEWEST_PAIRS = 3
 
 
 def value_fields(study: Study, rows: IntArray) -> dict[str, Any]:
@@ -139,11 +142,6 @@ def _described(trace: Trace) -> dict[str, Any]:
         "lines": trace.lines,
         "lineColumn": trace.line_column,
     }
-
-
-# -- The data behind the table of features, kept to a size that can be mailed.
-
-_LONGEST_ANNOTATION = 120
 
 
 @dataclass(frozen=True)

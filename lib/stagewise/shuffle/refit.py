@@ -116,7 +116,7 @@ def count_calls(
 
     `normalise` is a step before the fit that uses the labels, and so must be redone each time.
     """
-    if study.design.formula is not None:
+    if study.design.formula is not None and study.design.subjects is None:
         # Every rotation reuses the inverses of this fit.
         study = with_model(study, trends=())
     counts, refusals = [], []

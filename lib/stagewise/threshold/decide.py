@@ -22,10 +22,46 @@ from stagewise.threshold.rule import (
     usable_rule,
 )
 
-# -- From one contrast of a fit to its q-values and calls.
-
+# The rules that limit the false calls.
 _BOUNDED = ("fdr", "false_calls")
+# SPLOSH calls too many if Storey's q-values call fewer at this multiple of the FDR.
 _SPLOSH_LEEWAY = 1.2
+
+BENJAMINI_HOCHBERG_1995 = (
+    "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and "
+    "powerful approach to multiple testing. Journal of the Royal Statistical Society B "
+    "57:289-300."
+)
+_ADJUSTMENTS = {
+    "bh": (
+        "adjusted by the method of Benjamini and Hochberg (1995)",
+        BENJAMINI_HOCHBERG_1995,
+    ),
+    "by": (
+        "adjusted by the method of Benjamini and Yekutieli (2001)",
+        "Benjamini Y, Yekutieli D (2001). The control of the false discovery rate in multiple "
+        "testing under dependency. Annals of Statistics 29:1165-1188.",
+    ),
+    "storey": (
+        "turned into q-values (Storey and Tibshirani 2003)",
+        "Storey JD, Tibshirani R (2003). Statistical significance for genomewide studies. "
+        "Proceedings of the National Academy of Sciences 100:9440-9445.",
+    ),
+    "splosh": (
+        "turned into q-values by SPLOSH (Pounds and Cheng 2004)",
+        "Pounds S, Cheng C (2004). Improving false discovery rate estimation. Bioinformatics "
+        "20:1737-1745.",
+    ),
+    "lbe": (
+        "turned into q-values by the location-based estimator (Dalmasso, Broët and Moreau 2005)",
+        "Dalmasso C, Broët P, Moreau T (2005). A simple procedure for estimating the false "
+        "discovery rate. Bioinformatics 21:660-668.",
+    ),
+}
+_GHOSH_2006 = (
+    "Ghosh D (2006). Shrunken p-values for assessing differential expression with applications "
+    "to genomic data analysis. Biometrics 62:1099-1106."
+)
 
 
 @dataclass(frozen=True)
@@ -121,9 +157,6 @@ def _splosh_fault(family: Family) -> str:
     return "few" if calls < np.sum(plain <= fdr) else ""
 
 
-# -- The result table of one contrast.
-
-
 def contrast_table(features: Features, fit: Fit, contrast: int, decision: Decision) -> Table:
     """The columns that every method has, then the annotation, then the method's own."""
     rows = features if fit.features is None else fit.features
@@ -150,45 +183,6 @@ def _kinds(effect: FloatArray, bounded: BoolArray) -> TextArray:
     """How each effect is to be read."""
     cases = [np.isnan(effect), ~bounded, effect > 0, effect < 0]
     return np.select(cases, ["", "estimate", "at least", "at most"], "unknown").astype(object)
-
-
-# -- How the calls were made, in words for a manuscript's methods section.
-
-BENJAMINI_HOCHBERG_1995 = (
-    "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and "
-    "powerful approach to multiple testing. Journal of the Royal Statistical Society B "
-    "57:289-300."
-)
-_ADJUSTMENTS = {
-    "bh": (
-        "adjusted by the method of Benjamini and Hochberg (1995)",
-        BENJAMINI_HOCHBERG_1995,
-    ),
-    "by": (
-        "adjusted by the method of Benjamini and Yekutieli (2001)",
-        "Benjamini Y, Yekutieli D (2001). The control of the false discovery rate in multiple "
-        "testing under dependency. Annals of Statistics 29:1165-1188.",
-    ),
-    "storey": (
-        "turned into q-values (Storey and Tibshirani 2003)",
-        "Storey JD, Tibshirani R (2003). Statistical significance for genomewide studies. "
-        "Proceedings of the National Academy of Sciences 100:9440-9445.",
-    ),
-    "splosh": (
-        "turned into q-values by SPLOSH (Pounds and Cheng 2004)",
-        "Pounds S, Cheng C (2004). Improving false discovery rate estimation. Bioinformatics "
-        "20:1737-1745.",
-    ),
-    "lbe": (
-        "turned into q-values by the location-based estimator (Dalmasso, Broët and Moreau 2005)",
-        "Dalmasso C, Broët P, Moreau T (2005). A simple procedure for estimating the false "
-        "discovery rate. Bioinformatics 21:660-668.",
-    ),
-}
-_GHOSH_2006 = (
-    "Ghosh D (2006). Shrunken p-values for assessing differential expression with applications "
-    "to genomic data analysis. Biometrics 62:1099-1106."
-)
 
 
 def describe_threshold(fit: Fit, rule: Rule) -> tuple[str, tuple[str, ...]]:

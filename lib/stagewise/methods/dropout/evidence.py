@@ -1,4 +1,9 @@
-"""The tests of contrasts and of terms, by observed values and gaps together."""
+"""The tests of contrasts and of terms, by observed values and gaps together.
+
+A contrast joins the moderated t of the observed values with what the gaps say. An F test does the
+same where empty cells hide a part of it. A feature that one side never shows gets a bound, and a
+list of such features shares one error rate with those tested by their values.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,11 +21,21 @@ from stagewise.methods.dropout.detection import Detection, evenly_by
 from stagewise.methods.dropout.gaps import Gaps, NullMeans, Sides, contrast_sides, sides_within
 from stagewise.study import Study
 
-# -- What the tests of all hypotheses start from, and what each of them gives.
-
 SMALLEST_P = 1e-200
 """A statistic is found from a p-value no smaller than this, so that it stays finite."""
+# The relative error allowed for in the bias that the loss of low values causes.
 _EXCESS_ERROR = 0.5
+
+LEEWAY = 1.5
+"""The on-off calls alone may have this many times the FDR of the whole list: 0.075 at 0.05, which
+leaves a margin for nine in ten to be right."""
+
+BOUND_TAIL = 0.05
+"""One less the confidence of a bound. A feature whose tail is larger has none, and no call."""
+# Bisection steps, which find a bound to a thousandth of its range.
+_HALVINGS = 10
+# How many features show what chance explains. Each costs the square of the number of samples.
+_FEWEST_FEATURES, _MOST_FEATURES, _MOST_CELLS = 100, 3000, 4_000_000
 
 
 @dataclass(frozen=True)
@@ -63,13 +78,6 @@ class DropoutEvidence:
 
     def gaps(self, sides: Sides, null: NullMeans) -> Gaps:
         return Gaps(self.detection, sides, self.seen, self.variance, null)
-
-
-# -- One error rate for the features tested by their values and those that are on or off.
-
-LEEWAY = 1.5
-"""The on-off calls alone may have this many times the FDR of the whole list: 0.075 at 0.05, which
-leaves a margin for nine in ten to be right."""
 
 
 @dataclass(frozen=True)
@@ -115,14 +123,6 @@ def q_values(
 
 def _least_from_here(values: FloatArray) -> FloatArray:
     return np.minimum.accumulate(values[::-1])[::-1]
-
-
-# -- Features that one side of a contrast never shows: how many chance explains, and their bounds.
-
-BOUND_TAIL = 0.05
-"""One less the confidence of a bound. A feature whose tail is larger has none, and no call."""
-_HALVINGS = 10
-_FEWEST_FEATURES, _MOST_FEATURES, _MOST_CELLS = 100, 3000, 4_000_000
 
 
 @dataclass(frozen=True)
@@ -197,9 +197,6 @@ def on_off_candidates(ways: Sequence[OnOff]) -> Candidates:
     return Candidates(rows, expected + np.minimum(3 * expected, 0.5))
 
 
-# -- A signed contrast: the moderated t of the observed values, joined with what the gaps say.
-
-
 def revise_contrast(evidence: DropoutEvidence, hypothesis: Hypothesis, observed: Column) -> Column:
     """Revise the moderated t of the features that have a gap on either side."""
     design, seen = evidence.study.design, evidence.seen
@@ -255,9 +252,6 @@ def _values_and_gaps(
     scores = np.array([score_against(np.full(len(rows), size))[0] for size in sizes])
     tails = special.ndtr(-np.sign(effect) * scores)
     return effect, error, np.minimum(2 * tails.mean(axis=0), 1)
-
-
-# -- An F test: of the observed values and, where empty cells hide a part of it, also of those.
 
 
 def revise_test(evidence: DropoutEvidence, hypothesis: Hypothesis, observed: Column) -> Column:

@@ -22,10 +22,12 @@ from stagewise.methods.joint.regression import (
 )
 from stagewise.seeds import random_stream
 
-# -- Each feature's contrasts with their covariance, after the shared noise is taken out.
-
 _REFERENCE_CELLS = 150_000
+# With more degrees of freedom t is as good as normal, and infinitely many would give NaN.
 _MOST_DF = 1_000.0
+
+# In standard errors. A larger score is no surer, and would only widen the range of sizes to fit.
+_LARGEST_SCORE = 300.0
 
 
 @dataclass(frozen=True)
@@ -144,11 +146,6 @@ def _level_prior_df(
         return regress(made, design, noise.factors, precision, own, noise.strength)
 
     return level_prior_df(fitted, design.groups, sd.shape, fit_noise)
-
-
-# -- The contrasts on the common scale in which the mixture is fitted.
-
-_LARGEST_SCORE = 300.0
 
 
 @dataclass(frozen=True)

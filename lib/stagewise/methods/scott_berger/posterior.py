@@ -1,4 +1,13 @@
-"""The independent testing model of Scott and Berger (2006), by quadrature."""
+"""The independent testing model of Scott and Berger (2006), by quadrature.
+
+The posterior of p, σ² and η = τ²/σ² is a broad plateau with no signal, a curved ridge with a
+little, and a narrow peak with much. So the trapezoid rule runs on a lattice in (logit p, log η)
+that spreads to wherever there is mass and halves its step until the answer stands still. At each
+point, σ² is integrated around its own mode.
+
+A sum over the features is of a smooth function of |z|, and is taken from its values at a few nodes.
+Each feature's posterior is then averaged over that of the parameters.
+"""
 
 from dataclasses import dataclass
 
@@ -14,9 +23,24 @@ from stagewise.methods.scott_berger.inclusion import (
     waic_terms,
 )
 
-# -- Sums over the features of a smooth function of |z|, from its values at a few nodes.
-
+# The spacing of those nodes in asinh |z|.
 _STEP = 0.04
+
+_DEPTH = 11.0
+"""Points this far below the highest log density do not spread further."""
+# The lattice ends at this logit or logarithm, where p or η is as good as at its bound.
+_EDGE = 30.0
+# The step is fine enough once halving it moves the answer by less than the root of this.
+_TOLERANCE = 2e-3
+_MOST_HALVINGS = 12
+# Points of the lattice in one pass, which bounds the memory.
+_AT_ONCE = 128
+_AROUND = np.array([(row, column) for row in (-1, 0, 1) for column in (-1, 0, 1)])
+
+# The parameter values that each feature's posterior is averaged over.
+_DRAWS = 2000
+# Even steps of these fill a cube evenly, so the draws need no seed.
+_IRRATIONAL = np.sqrt([2.0, 3.0, 5.0])
 
 
 @dataclass(frozen=True)
@@ -58,21 +82,6 @@ def nodes_for(scores: FloatArray, least_noise: float) -> Nodes:
         for other in set(range(4)) - {own}:
             weights[:, own] *= (size - around[:, other]) / (around[:, own] - around[:, other])
     return Nodes(unit * np.sinh(used * _STEP), nearest.reshape(steps.shape), weights)
-
-
-# -- The posterior of p, σ² and η = τ²/σ², as weighted points.
-# With no signal it is a broad plateau, with a little a curved ridge, and with much a narrow peak.
-# So the trapezoid rule runs on a lattice in (logit p, log η) that spreads to wherever there is mass
-# and halves its step until the answer stands still. At each point, σ² is integrated around its own
-# mode.
-
-_DEPTH = 11.0
-"""Points this far below the highest log density do not spread further."""
-_EDGE = 30.0
-_TOLERANCE = 2e-3
-_MOST_HALVINGS = 12
-_AT_ONCE = 128
-_AROUND = np.array([(row, column) for row in (-1, 0, 1) for column in (-1, 0, 1)])
 
 
 @dataclass(frozen=True)
@@ -186,13 +195,6 @@ class _Density:
         share = excess / (least + excess)
         curvature = residual / (least + excess) * (1 - lost) * share**2 + (1 - share)
         return excess, np.minimum(1 / np.sqrt(curvature), 1.0)
-
-
-# -- Each feature's posterior, averaged over that of the parameters.
-
-_DRAWS = 2000
-# Even steps of these fill a cube evenly, so the draws need no seed.
-_IRRATIONAL = np.sqrt([2.0, 3.0, 5.0])
 
 
 def scott_berger(scores: FloatArray, prior: InclusionPrior) -> InclusionPosterior:

@@ -1,4 +1,10 @@
-"""Steps P1 and P2 of Ishwaran and Rao (2005): from variances to rescaled scores."""
+"""Steps P1 and P2 of Ishwaran and Rao (2005): from variances to rescaled scores.
+
+P1 is the weighted-regression clustering of the features' SDs (section 2.2), at the ascending
+percentiles that one of `PERCENTILE_RULES` gives. P2 centres and rescales (section 2.3). The
+rescaled design is orthogonal, so equation 3 reduces to one score for each feature and level and a
+residual sum of squares; the rescaled matrix itself is never formed.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,10 +19,20 @@ from stagewise.linear.summaries import Moderation, Summaries
 from stagewise.linear.tails import f_p_value, t_log_tail
 from stagewise.messages import InputError
 
-# -- Where step P1 cuts the features' SDs into clusters (Ishwaran and Rao 2005, section 2.2).
-# Each rule returns the ascending percentiles that make `count` clusters.
-
+# The paper's cuts, in the order in which more clusters add them.
 _PAPER = (99.0, 95.0, 90.0, 75.0, 50.0, 25.0, 10.0)
+
+BENCHMARK_PERCENTILES = np.arange(1.0, 100.0)
+_MOST_CLUSTERS = 40
+
+# Members of a cluster whose SDs agree to 1% and whose df agree to 5% share one null curve.
+_SD_STEP, _DF_STEP = 0.01, 0.05
+# The spacing in asinh |z| at which a null curve is tabulated.
+_GRID_STEP = 0.02
+# Bands of 1/df, which is what sets the weight of t's tails.
+_DF_BANDS = 50
+# A floor for a tail area, so that its score stays finite.
+_SMALLEST = 1e-300
 
 
 def paper_percentiles(sd: FloatArray, count: int) -> FloatArray:
@@ -53,12 +69,6 @@ PERCENTILE_RULES: dict[str, Callable[[FloatArray, int], FloatArray]] = {
     "binary": binary_percentiles,
     "fine": fine_percentiles,
 }
-
-
-# -- Step P1, the weighted-regression clustering (Ishwaran and Rao 2005, section 2.2).
-
-BENCHMARK_PERCENTILES = np.arange(1.0, 100.0)
-_MOST_CLUSTERS = 40
 
 
 @dataclass(frozen=True)
@@ -134,9 +144,6 @@ def best_cluster_count(
     return min(range(1, _MOST_CLUSTERS + 1), key=distance)
 
 
-# -- What step P2 hands to the spike-and-slab model.
-
-
 @dataclass(frozen=True)
 class ResidualSquares:
     """The rescaled residual sum of squares and its degrees of freedom, which inform σ²."""
@@ -179,18 +186,6 @@ class RescaledScores:
     df: FloatArray
     tests: tuple[int, ...] = ()
     f_statistic: FloatArray | None = None
-
-
-# -- Step P2, centring and rescaling (Ishwaran and Rao 2005, section 2.3).
-# The rescaled design is orthogonal, so equation 3 reduces to one score for each feature and level
-# and a residual sum of squares; the rescaled matrix itself is never formed.
-
-# Members of a cluster whose SDs agree to 1% and whose df agree to 5% share one null curve.
-_SD_STEP, _DF_STEP = 0.01, 0.05
-_GRID_STEP = 0.02
-# Bands of 1/df, which is what sets the weight of t's tails.
-_DF_BANDS = 50
-_SMALLEST = 1e-300
 
 
 def rescale(clustered: Clustered) -> RescaledScores:

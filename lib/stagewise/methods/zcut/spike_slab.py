@@ -1,4 +1,14 @@
-"""The rescaled spike-and-slab model, step P3 of Ishwaran and Rao (2005), and Zcut."""
+"""The rescaled spike-and-slab model, step P3 of Ishwaran and Rao (2005), and Zcut.
+
+x | β ~ N(β, σ²), β | γ ~ N(0, γ) and γ = I·τ², where I is 1 with probability w and `spike`
+otherwise, τ⁻² is gamma, and w is uniform (eq. 4 and 5). Zcut is the test statistic times its
+posterior shrinkage (section 3.1). The posterior comes from the paper's Gibbs sampler, or by
+quadrature.
+
+Given w and σ² the features are independent, and each depends on the data through |x| alone (Theorem
+3). So quadrature tabulates the integral over τ² on a grid of |x|, and the integrals over w and σ²
+run over the counts at the grid's nodes. The cost hardly grows with the number of features.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,12 +21,20 @@ from stagewise.fit.result import Fit
 from stagewise.messages import Note
 from stagewise.methods.zcut.scores import RescaledScores, ResidualSquares
 
-# -- The prior and the posterior summaries that both engines share.
-# x | β ~ N(β, σ²), β | γ ~ N(0, γ) and γ = I·τ², where I is 1 with probability w and `spike`
-# otherwise, τ⁻² is gamma, and w is uniform (Ishwaran and Rao 2005, eq. 4 and 5).
-
 NOISE_SHAPE = NOISE_RATE = 1e-4
 """The gamma prior of σ⁻² (Remark 3)."""
+
+# The grid is even in asinh(|x|/4): steps of 0.01 near zero, and of 0.25% far out.
+_GRID_UNIT, _GRID_STEP = 4.0, 0.0025
+_WEIGHT_NODES = np.polynomial.legendre.leggauss(32)
+_NOISE_NODES = np.polynomial.hermite_e.hermegauss(11)
+_NEGLIGIBLE = 25.0
+
+_UNCALIBRATED = Note(
+    "zcut_published controls no error rate: it calls hundreds of features in pure noise. "
+    "Use zcut for a list to act on.",
+    warning=True,
+)
 
 
 @dataclass(frozen=True)
@@ -51,19 +69,6 @@ class SpikeSlabPosterior:
     slab_probability: FloatArray
     slab_weight: FloatArray
     noise_variance: float
-
-
-# -- The posterior by quadrature.
-# Given w and σ² the features are independent, and each depends on the data through |x| alone
-# (Ishwaran and Rao 2005, Theorem 3). So the integral over τ² is tabulated on a grid of |x|, and the
-# integrals over w and σ² run over the counts at the grid's nodes. The cost hardly grows with the
-# number of features.
-
-# The grid is even in asinh(|x|/4): steps of 0.01 near zero, and of 0.25% far out.
-_GRID_UNIT, _GRID_STEP = 4.0, 0.0025
-_WEIGHT_NODES = np.polynomial.legendre.leggauss(32)
-_NOISE_NODES = np.polynomial.hermite_e.hermegauss(11)
-_NEGLIGIBLE = 25.0
 
 
 @dataclass(frozen=True)
@@ -245,9 +250,6 @@ def _integrate_noise(
     return np.exp(centre + spread * nodes), mass / mass.sum(), parts
 
 
-# -- The posterior by the paper's Gibbs sampler, stochastic variable selection.
-
-
 def gibbs_posterior(
     score: FloatArray,
     rng: np.random.Generator,
@@ -306,9 +308,6 @@ def gibbs_posterior(
     )
 
 
-# -- The model's densities and moments at a fixed slab weight, with σ² = 1.
-
-
 def hypervariance_density(gamma: FloatArray, weight: float, prior: SpikeSlabPrior) -> FloatArray:
     """The prior of γ, a mixture of two inverse gammas (Ishwaran and Rao 2005, Theorem 3)."""
 
@@ -336,15 +335,6 @@ def shrinkage_moments(
     slab = special.expit(special.logit(weight) + log_density[1] - log_density[0])
     first, second = (1 - slab) * loss[:, 0] + slab * loss[:, 1]
     return 1 - first, second - first**2
-
-
-# -- Zcut: the test statistic times its posterior shrinkage (Ishwaran and Rao 2005, section 3.1).
-
-_UNCALIBRATED = Note(
-    "zcut_published controls no error rate: it calls hundreds of features in pure noise. "
-    "Use zcut for a list to act on.",
-    warning=True,
-)
 
 
 def zcut_fit(scores: RescaledScores, posterior: SpikeSlabPosterior) -> Fit:
