@@ -4,6 +4,7 @@ import importlib
 import re
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,12 @@ def test_a_patch_at_a_former_place_reaches_the_code(monkeypatch):
     monkeypatch.setattr("stagewise.threshold.spade.spade", None)
     assert adjust.spade is None
     monkeypatch.undo()
+    assert callable(adjust.spade)
+    monkeypatch.delattr("stagewise.threshold.spade.spade")
+    assert not hasattr(adjust, "spade")
+    monkeypatch.undo()
+    with mock.patch("stagewise.threshold.spade.spade", None):
+        assert adjust.spade is None
     assert callable(adjust.spade)
 
 

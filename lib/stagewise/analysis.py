@@ -277,7 +277,7 @@ class Model:
         )
         if is_frame and "scale" not in (stated.get("preprocess") or {}):
             config["preprocess"]["scale"] = None
-        run = plan_analyses(config, source)
+        run = plan_analyses(config, source, models={})
         if isinstance(run, Parts):
             source.parts = [plan.config["design"] for plan in run.plans.values()]
         return config, source, run
@@ -477,7 +477,7 @@ def _stacked_results(config: Config, run: Parts, analyses: Mapping[Part, Analysi
             for at, (file, decision) in enumerate(analysis.decisions(name).items()):
                 columns = fit.effect[:, at], fit.statistic[:, at], decision.call
                 calls.append(Calls(part.value, name, file, rows.ids, rows.symbols, *columns))
-    shared = shared_changes(calls) if by else {}
+    shared = shared_changes(calls)
     config = config | {"preprocess": next(iter(analyses.values())).plan.config["preprocess"]}
     write = partial(write_parts, config, run, analyses, shared)
     each = {part.title: _results(analysis, only_whole) for part, analysis in analyses.items()}

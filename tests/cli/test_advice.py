@@ -306,6 +306,7 @@ FOLLOWED_BY = {
     "If it holds single cells": HERE + "test_cells_beyond_the_limit_of_samples_can_be_summed",
     "Wait for it to end": HERE + "test_a_locked_folder_can_be_waited_for_or_avoided",
     "Run without --touch": "workflow/test_safety.py::test_touch_mends_the_times_of_current_files_and_of_no_others",
+    "choose an empty --out": "pipeline/test_adapter.py::test_an_unguarded_run_fills_only_an_empty_folder",
     "--report would replace": "report/test_workflow.py::test_snakemakes_own_report_lists_the_results",
     "Name the terms to test": "linear/test_many_pairs.py::test_a_weighted_test_of_the_pairs_themselves_is_refused",
     "will not overwrite them": "workflow/test_sites.py::test_as_a_module",

@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 _ROOT = "stagewise."
+# What a name was before it was patched or deleted through its former module.
 _REPLACED: dict[tuple[str, str], Any] = {}
 
 
@@ -56,18 +57,24 @@ class _FormerModule(ModuleType):
     def __setattr__(self, name: str, value: Any) -> None:
         # An import binds each submodule to its package, which is nothing to pass on.
         is_submodule = getattr(value, "__name__", None) == f"{self.__name__}.{name}"
-        if is_submodule or not (place := _place(self.__name__, name)) or not hasattr(*place):
+        key, place = (self.__name__, name), None if is_submodule else _place(self.__name__, name)
+        if place is None or not (hasattr(*place) or key in _REPLACED):
             super().__setattr__(name, value)
             return
-        _REPLACED.setdefault((self.__name__, name), getattr(*place))
+        if _REPLACED.setdefault(key, getattr(*place, None)) is value:
+            del _REPLACED[key]
         setattr(*place, value)
 
     def __delattr__(self, name: str) -> None:
-        # This is how `mock.patch` and pytest undo a patch of a name that is not the module's own.
-        if (self.__name__, name) in _REPLACED and (place := _place(self.__name__, name)):
-            setattr(*place, _REPLACED.pop((self.__name__, name)))
-        else:
+        key, place = (self.__name__, name), _place(self.__name__, name)
+        if place is None or name in vars(self):
             super().__delattr__(name)
+        elif key in _REPLACED:
+            # This is how `mock.patch` undoes a patch of a name that is not the module's own.
+            setattr(*place, _REPLACED.pop(key))
+        else:
+            _REPLACED[key] = getattr(*place)
+            delattr(*place)
 
     def __dir__(self) -> list[str]:
         own, holder = f"{self.__name__}:", _places().get(self.__name__)

@@ -67,15 +67,20 @@ class Parts:
 
 def plan_run(config: Config) -> Plan | Parts:
     """`plan_analyses` for the files that the config names, with a place for every table."""
-    run = plan_analyses(config, Source(config["input"], config["design"]))
+    source = Source(config["input"], config["design"])
+    models = separate_models(config["design"], lambda column: source.sheet.has_numbers(column))
+    run = plan_analyses(config, source, models)
     check_places(run, config)
     return run
 
 
-def plan_analyses(config: Config, source: Source) -> Plan | Parts:
-    """Plan one analysis or several, or report all that is wrong with the inputs."""
+def plan_analyses(config: Config, source: Source, models: Mapping[str, Config]) -> Plan | Parts:
+    """Plan one analysis or several, or report all that is wrong with the inputs.
+
+    `models` has the `design` block of each model to fit apart. Without any, the contrasts must
+    share one.
+    """
     files, design = config["input"], config["design"]
-    models = separate_models(design, lambda column: source.sheet.has_numbers(column))
     if files["content"] == "z_scores" and (design["by"] or design["pseudobulk"]):
         raise InputError("A table of z-scores has no samples. Leave out --by and --pseudobulk.")
     if not (files["matrix"] or source.in_memory) or not (design["by"] or models):

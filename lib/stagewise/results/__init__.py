@@ -62,7 +62,7 @@ class Result:
     fit
         The method's estimates, as arrays.
     parts
-        With `by`, or contrasts that need several models, the result of each analysis that could be
+        With `by`, or for a loaded run of several models, the result of each analysis that could be
         run. The tables above then hold those of all, led by the column `by`, and `fit` is empty.
     shared_changes
         With `by`, as `shared_changes.tsv`.

@@ -18,7 +18,7 @@ from stagewise.files.tsv import write_table
 from stagewise.messages import Note
 from stagewise.pipeline.declare import Layout, versions_here
 from stagewise.pipeline.folder import STATE, ResultFolder, lock_folder, release_folder
-from stagewise.pipeline.parts import Part, Parts, check_places, promoted_tables
+from stagewise.pipeline.parts import Part, Parts, check_places
 from stagewise.pipeline.plan import Plan, input_files, recorded_files
 from stagewise.pipeline.provenance import (
     LIBRARIES,
@@ -86,15 +86,12 @@ def write_analysis(analysis: Analysis, out: Path, part: str = "") -> None:
 def write_parts(
     config: Config, run: Parts, analyses: Mapping[Part, Analysis], shared: Table, out: Path
 ) -> None:
-    """Write each analysis of a run of several, and the files that gather them."""
+    """Write the analysis of each value of `by`, and the files that gather them."""
     run, whole = replace(run, plans={p: run.plans[p] for p in analyses}), Layout(str(out))
     check_places(run, config)
     for part, analysis in analyses.items():
         write_analysis(analysis, out, part.folder)
-    for table, copy in promoted_tables(run, whole).items():
-        write_text(Path(table).read_text(encoding="utf-8"), copy)
-    if config["design"]["by"]:
-        write_table(shared, whole.result("shared_changes.tsv"))
+    write_table(shared, whole.result("shared_changes.tsv"))
     storage.save(shared, whole.stored("shared_changes"))
     parts = [asdict(part) | {"title": part.title} for part in run.parts]
     _gather(out, _as_saved(config), parts, [asdict(note) for note in run.notes])
