@@ -38,9 +38,9 @@ def read(source: "Source", design: Options) -> Study:
 
 def prepare(study: Study, options: Options) -> Study:
     """The study on the scale to analyse, filtered and normalised as `preprocess` asks."""
-    from stagewise.preprocess import prepare as preparation
+    from stagewise.preprocess.prepare import prepare as prepared
 
-    return preparation.prepare(study, options)
+    return prepared(study, options)
 
 
 @dataclass(frozen=True)

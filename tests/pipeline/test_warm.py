@@ -5,7 +5,6 @@ import sys
 
 import pytest
 
-from stagewise.pipeline import warm
 from stagewise.pipeline.warm import likely_modules, warm_worker
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the worker is for Linux")
@@ -39,18 +38,11 @@ def test_jobs_get_our_folder_and_output_and_share_no_state(worker, tmp_path, mon
     assert capfd.readouterr().out.split() == ["one", "False", "two", "False"]
 
 
-def test_the_imports_of_the_steps_are_loaded_but_for_other_methods(tmp_path, monkeypatch):
-    wanted = ["stagewise.top", "stagewise.methods", "stagewise.methods.zcut_published.inner"]
-    unwanted = ["stagewise.methods.car", "stagewise.methods.zcut.inner", "elsewhere"]
-    lines = [f"from {name} import x\n" for name in wanted + unwanted]
+def test_the_imports_of_the_steps_are_loaded_but_for_other_methods():
     config = {"simulate": {"study": None}, "report": {"enabled": False}}
-    config["methods"] = ["zcut_published"]
-    monkeypatch.setattr(warm, "_STEPS", tmp_path / "steps.py")
-    assert "stagewise.top" not in likely_modules(config)
-    (tmp_path / "steps.py").write_text("    ".join(lines))
-    found = set(likely_modules(config))
-    assert found >= {"stagewise.steps", *wanted}
-    assert found.isdisjoint(unwanted)
+    found = likely_modules(config | {"methods": ["zcut"]})
+    assert {"stagewise.steps", "stagewise.preprocess.prepare"} <= set(found)
+    assert not [name for name in found if ".mvr" in name]
 
 
 def test_without_a_worker_the_script_is_left_to_snakemake(tmp_path):

@@ -34,11 +34,11 @@ def likely_modules(config: Mapping[str, Any]) -> list[str]:
     if config["simulate"]["study"]:
         return ["scipy.special", "stagewise.pipeline.simulation"]
     modules = ["pyarrow.csv", *(f"stagewise.methods.{name}" for name in config["methods"])]
+    unused = tuple(f"stagewise.methods.{m}." for m in set(METHOD_NAMES) - {*config["methods"]})
+    steps = _STEPS.read_text("utf-8")
+    found = re.findall(r"^ *from (stagewise\S*) import", steps[steps.find("\ndef ") + 1 :], re.M)
+    modules += ["stagewise.steps", *(m for m in found if not f"{m}.".startswith(unused))]
     modules += _script_imports(_EVERY_ANALYSIS)
-    if _STEPS.exists():
-        unused = tuple(f"stagewise.methods.{m}." for m in set(METHOD_NAMES) - {*config["methods"]})
-        found = re.findall(r"^ *from (stagewise\S*) import", _STEPS.read_text("utf-8"), re.M)
-        modules += ["stagewise.steps", *(m for m in found if not f"{m}.".startswith(unused))]
     if config["report"]["enabled"]:
         modules += [*_script_imports(_EVERY_REPORT), *_ON_FIRST_USE, *_ON_FIRST_FIGURE]
     return list(dict.fromkeys([*modules, *_ON_FIRST_USE]))
