@@ -1,10 +1,12 @@
 """Names for the kinds of array that signatures mention, and arithmetic that all stages share."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+_Rows = TypeVar("_Rows", bound=NDArray[Any] | Sequence[Any])
 
 FloatArray: TypeAlias = NDArray[np.float64]
 IntArray: TypeAlias = NDArray[np.integer[Any]]
@@ -52,9 +54,12 @@ def thinned(rows: NDArray[Any], most: int, centred: bool = False) -> NDArray[Any
     return rows[step // 2 if centred else 0 :: step]
 
 
-def thinned_to_at_least(rows: NDArray[Any], fewest: int) -> NDArray[Any]:
-    """Rows a fixed step apart, from the first: all of them, or so many and up to twice that."""
-    return rows[:: max(len(rows) // fewest, 1)]
+def thinned_to_at_least(rows: _Rows, fewest: int, each: int = 1) -> _Rows:
+    """Rows a fixed step apart, from the first: all of them, or so many and up to twice that.
+
+    To count values in place of rows, give the number in `each` row.
+    """
+    return cast(_Rows, rows[:: max(len(rows) * each // fewest, 1)])
 
 
 def spaced(count: int, number: int) -> IntArray:

@@ -32,15 +32,13 @@ from stagewise.pathways.enrichment import ListDigest, distinct
 from stagewise.patterns.mapping import Patterns
 from stagewise.study import Study
 
-# -- One hypothesis's features as points, coloured by their calls.
-
 
 def called_points(axes: Axes, x: FloatArray, y: FloatArray, view: MethodView, column: int) -> None:
     """`points_by_call` for one column of a fit, which may be an F test."""
     points_by_call(axes, x, y, view.decisions[column].call, signed=column not in view.fit.tests)
 
 
-# -- Size of change against strength of evidence.
+# -- Volcano plots
 
 _MOST_LABELLED_POINTS = 6
 _LINE_HEIGHT = 0.055
@@ -99,7 +97,7 @@ def _name_highest(axes: Axes, x: FloatArray, y: FloatArray, names: TextArray, si
             )
 
 
-# -- The called features across the samples.
+# -- The heat map
 
 _MOST_ROWS, _MOST_NAMED_ROWS = 800, 50
 _COLORS = LinearSegmentedColormap.from_list("change", ["#003A5C", DOWN, "white", UP, "#6E3000"])
@@ -178,7 +176,7 @@ def _mark_patterns(
     axes.set_yticks(list(named), list(named.values()), fontsize=8)
 
 
-# -- The leading pathways of each list.
+# -- Pathways
 
 _MOST_LISTS, _MOST_EACH, _MOST_SETS = 14, 5, 30
 
@@ -220,7 +218,7 @@ def pathway_dots(digests: Sequence[ListDigest], fdr: float) -> Figure:
     return figure
 
 
-# -- How far the methods' lists overlap.
+# -- The agreement of methods
 
 
 def shared_calls(calls: Mapping[str, IntArray]) -> Figure:

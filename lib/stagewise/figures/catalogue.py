@@ -6,8 +6,6 @@ from typing import Any
 from stagewise.design import Design
 from stagewise.fit.declaration import FigureInfo, Method
 
-# -- Which figures a method gets.
-
 FORMATS = ("png", "pdf")
 
 COURSE_PROFILES = FigureInfo(
@@ -69,7 +67,7 @@ def figures_of(method: Method) -> tuple[FigureInfo, ...]:
     )
 
 
-# -- The figures of results and of samples, which join each method's own in the report.
+# -- The figures that all methods share
 
 VOLCANO = FigureInfo(
     "volcano",

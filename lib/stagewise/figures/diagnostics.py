@@ -12,7 +12,7 @@ from stagewise.threshold.adjust import ADJUSTMENTS, alternative_moments
 from stagewise.threshold.pi0 import LAMBDAS, null_share, pi0_by_lambda, smoothed_pi0
 from stagewise.threshold.rule import is_pooled, usable_rule
 
-# -- Checks of the variance model (Ishwaran and Rao 2005, Figures 3, 5 and 6).
+# -- Checks of the variance model (Ishwaran and Rao 2005, Figures 3, 5 and 6)
 
 
 def variance_trend(view: MethodView) -> Figure:
@@ -26,7 +26,7 @@ def variance_trend(view: MethodView) -> Figure:
     return figure
 
 
-# -- Figures on p-values, the unchanged share, SPADE, and the choice of cutoff.
+# -- P-values, the unchanged share, SPADE and the cutoff
 
 _NO_P_VALUES = "This fit has no p-values."
 _BINS = 40

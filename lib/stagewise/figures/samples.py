@@ -28,8 +28,6 @@ from stagewise.quality.samples import PERCENTILES, Quality
 from stagewise.quality.traits import Trait, traits_of
 from stagewise.study import Study
 
-# -- Figures of sample quality.
-
 _MOST_NAMED_SAMPLES, _MOST_NAMED_POINTS, _MOST_PANELS, _MOST_IN_LEGEND = 40, 12, 6, 14
 
 
@@ -169,7 +167,7 @@ def _colour_by(figure: Figure, axes: Axes, scores: FloatArray, trait: Trait) -> 
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), handletextpad=0, frameon=True)
 
 
-# -- Figures of what subjects explain, and of how far each sample is trusted.
+# -- Subjects and quality weights
 
 _MOST_NAMED = 5
 
@@ -213,7 +211,7 @@ def quality_weights(study: Study, quality: Quality) -> Figure:
     return figure
 
 
-# -- Each contrast's effects against the features' means, to show where the unchanged bulk lies.
+# -- MA plots, which show where the unchanged bulk lies
 
 _BANDS, _FEWEST_IN_BAND, _MOST_PAIRS = 12, 25, 6
 

@@ -21,7 +21,7 @@ from stagewise.arrays import FloatArray, IntArray
 from stagewise.files.atomic import PathLike, atomic_file
 from stagewise.fit.declaration import FigureInfo
 
-# -- Embedding a font in a PDF, which otherwise takes longer than drawing most figures.
+# -- Embedding a font in a PDF, which otherwise takes longer than drawing most figures
 
 # Kerning, ligatures and the like. In a PDF every glyph has already been chosen and placed.
 _LAYOUT_TABLES = ("GDEF", "GPOS", "GSUB", "MATH", "kern")
@@ -46,7 +46,7 @@ def lean_fonts() -> Iterator[None]:
         subset.load_font = usual
 
 
-# -- The look that all figures share. Importing this module applies it.
+# -- The look
 
 # The Okabe-Ito colours, which stay apart under the common forms of colour blindness.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442")

@@ -16,8 +16,6 @@ from stagewise.study import Features, Study
 from stagewise.threshold.decide import Decision
 from stagewise.threshold.rule import Rule, rule_for
 
-# -- What a method's figures are drawn from.
-
 
 @dataclass(frozen=True)
 class MethodView:
@@ -42,7 +40,7 @@ class MethodView:
         return np.column_stack([decision.call for decision in self.decisions])
 
 
-# -- How features are ranked and named wherever some of them are shown.
+# -- Ranking and naming features
 
 
 def evidence(fit: Fit) -> tuple[FloatArray, str]:
@@ -83,7 +81,7 @@ def short_names(features: Features) -> TextArray:
     return np.where(features.symbols != "", features.symbols, features.ids)
 
 
-# -- Reading a method's results back from the files that the rules stored.
+# -- Reading the stored results
 
 
 def load_view(

@@ -13,7 +13,7 @@ from stagewise.linear.summaries import Summaries
 from stagewise.linear.tails import f_p_value
 from stagewise.study import Study
 
-# -- The moderated t-test (Smyth 2004; limma's eBayes and treat).
+# -- The moderated t-test (Smyth 2004; limma's eBayes and treat)
 
 
 def moderated_t(summaries: Summaries, trend: bool = False) -> Fit:
@@ -46,7 +46,7 @@ def moderated_t(summaries: Summaries, trend: bool = False) -> Fit:
     )
 
 
-# -- What courses need of a fit: a test for any change, and the difference of every two levels.
+# -- What courses need of a fit: a test for any change, and the difference of every two levels
 
 MOST_LEVELS = 30
 """With more levels, their pairs would take more memory than the study itself."""

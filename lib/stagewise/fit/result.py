@@ -10,8 +10,6 @@ from stagewise.arrays import BoolArray, FloatArray, IntArray, Table, TextArray
 from stagewise.messages import Note
 from stagewise.study import Features
 
-# -- The one shape in which every method reports its fit.
-
 
 @dataclass(frozen=True)
 class Fit:
@@ -71,7 +69,7 @@ def pattern_names(calls: IntArray, tests: Sequence[int] = ()) -> TextArray:
     return np.array([",".join(row) for row in words.tolist()], dtype=object)
 
 
-# -- One fit from those of a study's contrasts, where these were fitted apart.
+# -- Joining the fits of contrasts that were fitted apart
 
 _BY_CONTRAST = ("effect", "statistic", "p_value", "null_probability", "q_value", "bounded")
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stagewise.arrays import IntArray, Table, TextArray
+from stagewise.arrays import IntArray, Table, TextArray, thinned_to_at_least
 from stagewise.design.sheet import distinct_names
 from stagewise.ingest.tables import TextTable
 from stagewise.messages import InputError, Note, counted, quoted
@@ -118,8 +118,8 @@ def with_symbols(features: Features, named: str | None) -> Features:
 
 
 def _are_symbols(cells: TextArray, ids: TextArray) -> bool:
-    step = max(len(cells) // 500, 1)
-    filled = [(cell, name) for cell, name in zip(cells[::step], ids[::step], strict=True) if cell]
+    rows = thinned_to_at_least(range(len(cells)), 500)
+    filled = [(cells[row], ids[row]) for row in rows if cells[row]]
     symbols = {
         cell
         for cell, name in filled

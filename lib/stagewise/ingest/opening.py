@@ -48,7 +48,7 @@ from stagewise.ingest.transcripts import lengths_file
 from stagewise.messages import InputError, Note, counted, quoted
 from stagewise.spelling import folded
 
-# -- The formats that a table may have, in the order in which they are tried.
+# -- The formats that a table may have, in the order in which they are tried
 
 _WIDEST_LONG = 1000
 _LONG = (diann.REPORT, spectronaut.REPORT, olink.LONG, msstats.PROTEINS)
@@ -88,7 +88,7 @@ def recognised(grid: Grid, expect: Collection[str], files: Mapping[str, Any]) ->
     return open_featurecounts(grid) or open_labelled(grid, expect, files) or MatrixFile(grid)
 
 
-# -- Sample sheets of other shapes: with the samples in columns, or with a row for each lane.
+# -- Sample sheets of other shapes: with the samples in columns, or with a row for each lane
 
 _OF_A_LANE = re.compile(r"fastq|fq|bam|file|path|lane|run|flowcell|md5|accession|read|strand")
 
@@ -142,7 +142,7 @@ def one_row_each(sheet: Sheet, samples: Collection[str], options: Mapping[str, A
     return replace(sheet, columns=tuple(merged), notes=(*sheet.notes, Note(text)))
 
 
-# -- Recognising the formats of the matrix and of the sample sheet, by content rather than by name.
+# -- Opening files, which are recognised by content and not by name
 
 _TOP_BYTES = 2**22
 _ROOM_FOR_COMMENTS = 100_000

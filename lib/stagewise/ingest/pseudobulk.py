@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from stagewise.arrays import FloatArray
+from stagewise.arrays import FloatArray, thinned_to_at_least
 from stagewise.design.sheet import UNKNOWN, Sheet, distinct_names
 from stagewise.ingest import limits
 from stagewise.ingest.grid import ColumnGrid, Grid, SparseGrid, Spelling, membership
@@ -48,7 +48,7 @@ _TYPICAL_UMIS, _TYPICAL_LOG, _MOST_UMIS = 3, 10, 100_000
 
 def has_barcodes(names: Sequence[str], pattern: re.Pattern[str] = _BARCODE) -> bool:
     """Whether most of the names hold a run of bases."""
-    some = names[:: max(len(names) // 200, 1)]
+    some = thinned_to_at_least(names, 200)
     return 2 * sum(bool(pattern.search(name)) for name in some) > len(some)
 
 
@@ -64,7 +64,7 @@ def check_values(study: Study, file: str, options: Mapping[str, Any]) -> tuple[N
     features, size = study.values.shape
     if size < _FEWEST_CELLS or features < _FEWEST_FEATURES or options.get("pseudobulk"):
         return ()
-    values = study.values[:: max(study.values.size // _MOST_VALUES, 1)]
+    values = thinned_to_at_least(study.values, _MOST_VALUES, each=size)
     if (
         np.count_nonzero(values == 0) < _FEWEST_ZEROS * values.size
         or (values < 0).any()

@@ -34,7 +34,7 @@ from stagewise.messages import InputError, Note, Problems, counted, quoted
 from stagewise.spelling import find_column, folded, looks_numeric
 from stagewise.study import Features, Study
 
-# -- The last steps from any source, a file or a data frame, to the checked study.
+# -- The checks that every source ends in
 
 # A column of feature types and its word for genes, as Cell Ranger, scanpy, DropletUtils and muon
 # write them. Under a name as vague as "type", "RNA" may be one kind of gene among others.
@@ -115,7 +115,7 @@ def matched_samples(study: Study) -> Table:
     return {"sample": names, INPUT_COLUMN: study.sample_columns.get(INPUT_COLUMN, names)}
 
 
-# -- A table of z-scores that the user brings in place of samples: one column for each contrast.
+# -- A table of z-scores in place of samples, with a column for each contrast
 
 REFERENCE = "reference"
 
@@ -176,7 +176,7 @@ def as_scores(study: Study) -> Study:
     return study.without(np.isfinite(scores).sum(axis=1) == 0, "no z-score").noting(*notes)
 
 
-# -- From the config's files to a design or a whole study.
+# -- Reading a design or a study
 
 # Stands in for a design that has problems, while the matrix is checked for more.
 _NO_DESIGN = Design(Levels(("",), ""), np.empty(0, dtype=np.int64))

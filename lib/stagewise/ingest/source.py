@@ -23,7 +23,7 @@ from stagewise.ingest.tables import TextTable, read_table
 from stagewise.messages import InputError, Note, Problems, quoted
 from stagewise.spelling import folded
 
-# -- Bringing a matrix into its usual form: IDs down the side, and samples along the header.
+# -- The usual form of a matrix: IDs down the side, and samples along the header
 
 _EDGE = 5
 _NEARLY_ALL = 0.9
@@ -170,7 +170,7 @@ def _with_other_ids(matrix: MatrixFile, first: int, spelling: Spelling) -> Matri
     )
 
 
-# -- The user's sheet and matrix, opened once however many analyses draw on them.
+# -- The source
 
 
 class Source:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray
+from stagewise.arrays import FloatArray, IntArray, thinned_to_at_least
 from stagewise.design.sheet import counts_rows
 from stagewise.ingest.matching import INPUT_COLUMN
 from stagewise.ingest.matrix_file import MatrixFile, id_column, spelling_of
@@ -59,7 +59,7 @@ def genes_from(path: str, ids: Sequence[str], encoding: str | None = None) -> Ge
     If the IDs are the file's genes already, they only gain their names.
     """
     file, columns = _columns(path, encoding)
-    probes = ids[:: max(len(ids) // _PROBES, 1)]
+    probes = thinned_to_at_least(ids, _PROBES)
     best, how, key = 0, "", 0
     for way, spelling in _SPELLINGS.items():
         for at, cells in enumerate(columns if best < len(probes) else ()):

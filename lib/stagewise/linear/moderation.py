@@ -10,7 +10,7 @@ from stagewise.linear.summaries import Moderation, Summaries
 from stagewise.linear.tails import f_p_value, t_p_value, t_upper_tail
 from stagewise.messages import InputError
 
-# -- Empirical Bayes moderation of the features' variances (Smyth 2004; limma's squeezeVar).
+# -- Empirical Bayes moderation of the features' variances (Smyth 2004; limma's squeezeVar)
 
 # As in limma, a variance of zero counts as this share of the median when the prior is fitted.
 _VARIANCE_FLOOR = 1e-5
@@ -109,7 +109,7 @@ def _spline_basis(points: FloatArray, sample: FloatArray) -> FloatArray:
     return natural_spline(np.nan_to_num(points, nan=knots[0]), knots)
 
 
-# -- Moderated t and F statistics with their p-values (limma's eBayes, treat and topTable).
+# -- Moderated t and F statistics with their p-values (limma's eBayes, treat and topTable)
 
 
 def moderated_statistics(

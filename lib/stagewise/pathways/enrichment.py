@@ -16,7 +16,7 @@ from stagewise.pathways.genes import GeneIndex, index_genes, leaders, none_of_th
 from stagewise.patterns.mapping import map_patterns, pattern_in_words
 from stagewise.study import Features
 
-# -- The one-sided Fisher test, for many gene sets at once.
+# -- The one-sided Fisher test, for many gene sets at once
 
 
 def upper_tail(overlap: IntArray, set_size: IntArray, drawn: int, background: int) -> FloatArray:
@@ -38,7 +38,7 @@ def _log_choose(n: IntArray, k: IntArray) -> FloatArray:
     return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
 
 
-# -- The lists of called features whose pathways are tested.
+# -- The lists to test
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def feature_lists(
         yield FeatureList("pattern", patterns.names[index], patterns.of_feature == index, eligible)
 
 
-# -- Over-representation of gene sets in lists of called features.
+# -- Testing them
 
 GENE_SEPARATOR = ", "
 
@@ -175,7 +175,7 @@ def _test(
     }
 
 
-# -- The few pathways of each list that are worth a reader's time.
+# -- The leading pathways of each list
 
 _RECURS = 2
 _LOOKED_AT = 200

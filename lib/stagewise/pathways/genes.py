@@ -14,8 +14,6 @@ from stagewise.legacy import keep_former_names
 from stagewise.messages import Note, quoted
 from stagewise.study import Features
 
-# -- From features to genes, and from genes to the sets that hold them.
-
 _HARDLY_ANY = 0.05
 
 
@@ -130,7 +128,7 @@ def _match_note(keys: set[str], members: set[str], source: str) -> Note:
     )
 
 
-# -- Sets that tell the same story. Ontologies nest, so one finding often has several names.
+# -- Sets that tell the same story: ontologies nest, so one finding often has several names
 
 _MOSTLY = 0.6
 
@@ -151,7 +149,7 @@ def leaders(ranked: Iterable[Collection[Hashable]]) -> Iterator[int]:
         yield leader
 
 
-# -- Ranked gene lists in GSEA's `.rnk` format.
+# -- Ranked gene lists in GSEA's `.rnk` format
 
 
 def ranked_list(

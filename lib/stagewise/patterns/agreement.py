@@ -8,8 +8,6 @@ import numpy as np
 
 from stagewise.arrays import FloatArray, IntArray, Table, TextArray
 
-# -- How far the calls of several methods coincide.
-
 
 def agreement_table(calls: Mapping[str, IntArray], levels: Sequence[str]) -> Table:
     """`agreement.tsv`, from two or more methods' features × contrasts calls.
@@ -36,7 +34,7 @@ def agreement_table(calls: Mapping[str, IntArray], levels: Sequence[str]) -> Tab
     }
 
 
-# -- Which changes are shared between the analyses of `design.by`, such as those of cell types.
+# -- Between the analyses of `design.by`, such as those of cell types
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from stagewise.patterns.profiles import (
 from stagewise.study import Study
 from stagewise.threshold.rule import Rule
 
-# -- Whether the levels have an order, and which. Without one, no course is named.
+# -- Whether the levels have an order; without one, no course is named
 
 _NUMBER = re.compile(r"(.*?)((?:(?<![^\s_(])-)?\d+(?:[.,p]\d+)?)(\D*)")
 _ROMAN = re.compile(r"(.*?(?:^|[\s_.-]|stage|grade))(i{1,3}|iv|vi{0,3}|ix|x)()")
@@ -123,7 +123,7 @@ def _in_one_unit(numbers: Sequence[float], units: Sequence[str]) -> list[float] 
     return None
 
 
-# -- Which groups differ, for levels that have no order.
+# -- Which groups differ, for levels that have no order
 
 
 def differing_groups(t: FloatArray, df: FloatArray, names: Sequence[str], fdr: float) -> TextArray:
@@ -152,7 +152,7 @@ def differing_groups(t: FloatArray, df: FloatArray, names: Sequence[str], fdr: f
     return np.array(texts, dtype=object)[which.ravel()]
 
 
-# -- From a method's fit to its courses, for any design.
+# -- The step
 
 
 def find_courses(

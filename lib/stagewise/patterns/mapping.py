@@ -14,7 +14,7 @@ from stagewise.messages import Note, quoted
 from stagewise.patterns.courses import Courses
 from stagewise.study import Features
 
-# -- Each feature's pattern of calls across the ordered levels (Ishwaran and Rao 2005, section 6).
+# -- Mapping the calls (Ishwaran and Rao 2005, section 6)
 
 PATTERN_TYPES = ("sustained", "hit-and-run", "sawtooth", "reversal", "unchanged")
 
@@ -86,7 +86,7 @@ def pattern_types(calls: IntArray) -> TextArray:
     ).astype(object)
 
 
-# -- Patterns as a reader would say them.
+# -- Patterns in words
 
 
 def pattern_in_words(pattern: str, levels: Sequence[str], ordered: bool = True) -> str:
@@ -101,7 +101,7 @@ def pattern_in_words(pattern: str, levels: Sequence[str], ordered: bool = True) 
     return "; ".join(f"{word} in {', '.join(spans[word])}" for word in spans) or "not called"
 
 
-# -- `patterns.tsv` and `pattern_summary.tsv`.
+# -- `patterns.tsv` and `pattern_summary.tsv`
 
 
 def excluded_features(
@@ -164,7 +164,7 @@ def _call_columns(levels: Sequence[str], calls: IntArray, reserved: Collection[s
     return columns
 
 
-# -- From a method's calls to its patterns and their tables, for the workflow and `analyze` alike.
+# -- The step
 
 
 @dataclass(frozen=True)

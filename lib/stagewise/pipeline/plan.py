@@ -22,8 +22,6 @@ from stagewise.methods import get_method
 from stagewise.methods.admission import plan_problems
 from stagewise.pipeline.job import hypotheses_param
 
-# -- What a run will do, worked out from the config and the sample sheet before any job starts.
-
 _SHARED_TABLES = ("patterns", "pattern_summary", "pathways", "gene_set_tests")
 _HYPOTHESIS_KEYS = ("contrasts", "tests", "contrasts_file", "contrast_ids", "compare", "lfc")
 
@@ -144,7 +142,7 @@ def _paths(key: str, value: Any, schema: Any) -> dict[str, str]:
     }
 
 
-# -- Which contrasts one job fits.
+# -- Which contrasts one job fits
 # A contrast stays in its bundle when others are added, so its fit and its table stay too. The
 # levels' comparisons with the baseline form one bundle, any other pairs of `design.compare` form a
 # second, and each named contrast or test is a bundle by itself.

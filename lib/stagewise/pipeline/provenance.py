@@ -20,8 +20,6 @@ from stagewise.pipeline.declare import fingerprints
 from stagewise.study import Features
 from stagewise.threshold.decide import Decision
 
-# -- The contents of `run.json`.
-
 FORMAT_VERSION = 1
 LIBRARIES = ("snakemake", "numpy", "scipy", "pandas", "pyarrow", "numba", "matplotlib")
 """Those whose versions are recorded."""
@@ -89,7 +87,7 @@ def _counts(decision: Decision, is_test: bool) -> dict[str, Any]:
     }
 
 
-# -- The results of a run's parts, gathered into its `run.json` and its tables.
+# -- A run of several analyses
 
 _OF_THE_RUN = ("format_version", "seed", "inputs", "versions")
 

@@ -14,7 +14,7 @@ from stagewise.preprocess.evidence import whole_share
 from stagewise.preprocess.recognition import recognise_scale, weigh_counting
 from stagewise.study import Study
 
-# -- Finding a number that was written in place of missing values, such as 0, 1 or -999.
+# -- Finding a number that was written in place of missing values, such as 0, 1 or -999
 
 _FEWEST_CELLS, _MANY_CELLS = 3, 20
 _FAR, _NEAR = 5.0, 3.5
@@ -107,7 +107,7 @@ def _logged_zero(values: FloatArray, suspect: float, model: FloatArray) -> bool:
     return bool(close and evidence.zeros_are_measured(amounts, model))
 
 
-# -- Settling what the values are, from the `preprocess` block and from the values themselves.
+# -- Settling the scale, from the `preprocess` block and from the values themselves
 
 _KINDS = {
     "counts": "counts",

@@ -10,7 +10,7 @@ from stagewise.arrays import BoolArray, FloatArray, TextArray, mid_ranks, tied
 from stagewise.messages import InputError, Note, counted, quoted, suggestion
 from stagewise.study import Study
 
-# -- Robust locally weighted regression (Cleveland 1979), for many responses at once.
+# -- Robust locally weighted regression (Cleveland 1979), for many responses at once
 
 _ROBUST_PASSES = 3
 _ANCHOR_GAP = 0.01
@@ -94,7 +94,7 @@ def _local_lines(
     return mean_y - slope * mean_x
 
 
-# -- Making samples comparable. Each function keeps missing values missing and ignores the groups.
+# -- Normalisations, each of which keeps missing values missing and ignores the groups
 
 _LOESS_SPAN, _LOESS_CYCLES = 0.7, 3
 
@@ -150,7 +150,7 @@ def cyclic_loess(values: FloatArray) -> FloatArray:
     return values
 
 
-# -- Normalisation to features that the user knows to be unchanged: spike-ins, housekeeping genes.
+# -- Normalisation to features that the user knows to be unchanged: spike-ins, housekeeping genes
 
 _FEW_CONTROLS = 3
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stagewise.arrays import has_missing
+from stagewise.arrays import has_missing, thinned_to_at_least
 from stagewise.messages import Note, quoted
 from stagewise.preprocess import choice, filters, scales
 from stagewise.preprocess.centring import centre_bulk
@@ -16,8 +16,6 @@ from stagewise.preprocess.filters import lacks_a_level
 from stagewise.preprocess.normalisation import normalise_to_controls
 from stagewise.preprocess.weighting import weigh_by_quality
 from stagewise.study import Study
-
-# -- From the values as read to the values to analyse, as the `preprocess` block asks.
 
 
 def prepare(study: Study, options: Mapping[str, Any]) -> Study:
@@ -89,7 +87,7 @@ def _transformed(study: Study, scale: str, transform: str, calibrate: bool) -> S
     return scales.from_fractions(study) if scale == "fraction" else replace(study, scale="value")
 
 
-# -- Signs in the prepared values that a list of calls could mislead.
+# -- Signs in the prepared values that a list of calls could mislead
 
 _MOST_CELLS = 200_000
 _FLOORED_SHARE = 0.05
@@ -148,7 +146,7 @@ def absence_notes(study: Study) -> tuple[Note, ...]:
 
 def offset_notes(study: Study) -> tuple[Note, ...]:
     """Warn when whole samples lie above or below the others by much of a feature's noise."""
-    values = study.values[:: max(1, study.values.size // _MOST_CELLS)]
+    values = thinned_to_at_least(study.values, _MOST_CELLS, each=study.values.shape[1])
     values = values[:, (~np.isnan(values)).sum(axis=0) >= 100]
     values = values[(~np.isnan(values)).sum(axis=1) >= 2]
     if min(values.shape) < 2:
@@ -169,7 +167,7 @@ def offset_notes(study: Study) -> tuple[Note, ...]:
     return (Note(text, warning=True),)
 
 
-# -- The preparation of a study in words for a manuscript's methods section.
+# -- The preparation of a study in words for a manuscript's methods section
 
 # The notes in which `scales` records a step; the others advise the user.
 _STEPS = (

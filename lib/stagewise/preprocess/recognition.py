@@ -16,7 +16,7 @@ from stagewise.preprocess.evidence import (
 )
 from stagewise.study import Study
 
-# -- Signs that amounts were counted, and what one read is worth in them.
+# -- Signs that amounts were counted, and what one read is worth in them
 
 _MOST_READS = 2e9
 """More than any one library holds; the intensities of a mass spectrum often add up to more."""
@@ -225,7 +225,7 @@ def _additive(trend: Trend) -> bool:
     return trend.fano > _POISSON_HIGH and trend.part(0, 0.6).power < 1.25
 
 
-# -- Telling counts, raw intensities, fractions and values that are ready to analyse apart.
+# -- The verdict
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,6 @@ from stagewise.quality.traits import (
 )
 from stagewise.study import Study
 
-# -- Columns of the sample sheet which show that the samples are not independent replicates.
-
 _FEWEST_FEATURES = 10
 _NESTED_SAMPLES = 0.8
 _REPEATED = 1.2
@@ -311,7 +309,7 @@ def _tie_to_groups(terms: FloatArray, compared: FloatArray) -> float:
     return adjusted if chance < _CHANCE or (share >= 0.25 and used == 1) else 0.0
 
 
-# -- Replicates that are not: the check of the samples that comes before the first fit.
+# -- The check before the first fit
 
 
 def check_replicates(study: Study, allow_copies: bool) -> tuple[list[str], tuple[Note, ...]]:

@@ -18,8 +18,6 @@ from stagewise.report.wording import listed, percent, small_number
 from stagewise.shuffle.judge import ShuffleCheck
 from stagewise.threshold.rule import is_pooled
 
-# -- The first section: what was found, and how far to trust it.
-
 _MOST_NAMED, _MOST_IN_TITLE = 4, 4
 
 
@@ -129,7 +127,7 @@ def counts(results: MethodResults) -> list[Count]:
     return found
 
 
-# -- Each contrast in words: what it asks, what it found, and what could make its list wrong.
+# -- Each contrast in words: what it asks, what it found, and what could make its list wrong
 
 _FEW_SAMPLES, _MANY_CALLS, _LOPSIDED, _MANY_UNTESTED = 3, 100, 0.9, 0.05
 _MOST_WARNINGS = 10
@@ -249,7 +247,7 @@ def _of_calls(lead: MethodResults, at: int) -> Iterator[str]:
             yield "Even a short list can hold a false call."
 
 
-# -- What the page says of courses.
+# -- Courses in words
 
 _MOST_NAMED_PER_COURSE, _MOST_ORDERS = 4, 12
 _MEANINGS = {

@@ -25,7 +25,7 @@ from stagewise.report.results import MethodResults, RunResults
 from stagewise.report.sections import sample_map
 from stagewise.report.templating import assets, template_environment
 
-# -- Figure files as pictures inside the page.
+# -- Figure files as pictures inside the page
 
 _PIXELS_PER_INCH = 104
 _MOST_PIXELS, _TALLEST = 1600, 8
@@ -105,7 +105,7 @@ def picture(out: Path, methods: int, folder: str, info: FigureInfo) -> Picture:
     return Picture(info, source, width, height, stem)
 
 
-# -- Keeping the page small enough to mail, whatever the run holds.
+# -- Keeping the page small enough to mail, whatever the run holds
 
 _MARGIN = 0.97
 
@@ -132,7 +132,7 @@ def tighter(budget: Budget, run: RunResults, explorer: Explorer, excess: int) ->
     )
 
 
-# -- `report.html`: one page that holds its own styles, script, pictures and data.
+# -- The page
 
 _STYLES = ("page.css", "tables.css", "explorer.css", "plots.css")
 _SCRIPTS = (

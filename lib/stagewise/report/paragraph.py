@@ -13,7 +13,7 @@ from stagewise.report.results import MethodResults, RunResults
 from stagewise.report.wording import listed
 from stagewise.threshold.decide import BENJAMINI_HOCHBERG_1995, describe_threshold
 
-# -- The study, its model and its contrasts, in words for a manuscript's methods section.
+# -- The study, its model and its contrasts
 
 _MOST_PAIRS, _MOST_STATED = 12, 200
 _MCCARTHY_SMYTH_2009 = (
@@ -106,7 +106,7 @@ def _hypotheses(design: Design) -> str:
     return text + " F tests used moderated variances." * (moderated and bool(design.tests))
 
 
-# -- A methods paragraph for a manuscript, written from what the run did.
+# -- The whole paragraph
 
 
 def methods_paragraph(run: RunResults) -> Passage:

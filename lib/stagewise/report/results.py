@@ -25,7 +25,7 @@ from stagewise.shuffle.judge import ShuffleCheck
 from stagewise.study import Features, Study
 from stagewise.threshold.rule import usable_rule
 
-# -- The leading sets of the ranked tests, and what their barcode plots are drawn from.
+# -- The leading sets of the ranked tests, and what their barcode plots are drawn from
 
 _MOST_EACH, _FEWEST_EACH, _MOST_IN_ALL, _MISSES = 10, 3, 180, 5
 _MOST_DRIVERS, _PLACES = 8, 1000
@@ -117,7 +117,7 @@ def _of_ranking(
     return TopSets(len(ranking.sets), int(np.count_nonzero(columns["call"])), distinct, sets)
 
 
-# -- Everything that a run found, read back for the page and the workbook.
+# -- The whole run
 
 _MOST_CONTRASTS = 60
 

@@ -16,8 +16,6 @@ from stagewise.report.results import MethodResults, RunResults
 from stagewise.report.wording import listed
 from stagewise.study import Study
 
-# -- The rows of the page's tables.
-
 _MOST_RECURRING, _MOST_TRAITS = 3, 12
 
 
@@ -124,7 +122,7 @@ def confirmed_calls(run: RunResults) -> list[int]:
     return [int((agreeing >= least).sum()) for least in range(len(others) + 1)]
 
 
-# -- The samples' principal components before and after adjustment; `assets/samples.js` draws them.
+# -- The samples' principal components before and after adjustment; `assets/samples.js` draws them
 
 _MOST_CELLS = 200_000
 

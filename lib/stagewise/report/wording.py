@@ -7,8 +7,6 @@ from typing import Any
 from stagewise.messages import Note, counted, quoted
 from stagewise.methods import get_method
 
-# -- Numbers and lists inside sentences.
-
 
 def listed(items: Iterable[str]) -> str:
     """As in "A, B and C"."""
@@ -28,7 +26,7 @@ def small_number(value: float) -> str:
     return f"{value:#.2g}" if value >= 0.001 else f"{value:.1e}".replace("e-0", "e-")
 
 
-# -- What the `run.json` of a run of several analyses says, arranged for a reader.
+# -- The parts of a run, from its `run.json`
 
 Record = Mapping[str, Any]
 

@@ -23,7 +23,7 @@ from stagewise.report.answer import question
 from stagewise.report.results import MethodResults, RunResults
 from stagewise.threshold.decide import contrast_table
 
-# -- The rows of an xlsx worksheet, written a column at a time.
+# -- The rows of an xlsx worksheet, written a column at a time
 # XlsxWriter makes a workbook's frame and headers. It would take ten times as long over the cells,
 # which are therefore spelt here as SpreadsheetML (ECMA-376) and put into the finished frame.
 
@@ -99,7 +99,7 @@ def _text_cell(value: str | float, attributes: str) -> str:
     return text and f'<c {attributes} t="inlineStr"><is><t{space}>{text}</t></is></c>'
 
 
-# -- Writing tables to an xlsx workbook in which text stays text.
+# -- The file
 
 MOST_ROWS = 1_048_575
 """Excel's limit, less the header."""
@@ -203,7 +203,7 @@ def _write_header(book: Any, page: Any, table: Table) -> None:
             page.write_string(0, index, name, bold)
 
 
-# -- The sheets of `results.xlsx`.
+# -- The sheets
 
 _PER_CONTRAST = ("effect", "effect_is", "statistic", "p_value", "q_value", "call")
 _PATHWAY_P_VALUE = 0.05

@@ -128,7 +128,7 @@ def _gather(out: Path, config: Config, parts: list[Any], notes: list[Any]) -> di
     return record
 
 
-# -- The report, made in one process from the files of a finished analysis.
+# -- The report, made in one process from the files of a finished analysis
 
 
 def _add_reports(out: Path) -> None:

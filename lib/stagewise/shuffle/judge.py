@@ -9,8 +9,6 @@ from stagewise.arrays import BoolArray, IntArray, Table
 from stagewise.legacy import keep_former_names
 from stagewise.messages import Note
 
-# -- What the shuffle check found, as the report shows it.
-
 
 @dataclass(frozen=True)
 class ShuffleCheck:
@@ -36,7 +34,7 @@ class ShuffleCheck:
     notes: tuple[Note, ...]
 
 
-# -- From calls on the real and the shuffled labels to a verdict in words.
+# -- The verdict
 
 _ENOUGH_TO_CLEAR, _ENOUGH_TO_FLAG = 5, 2
 _COLUMNS = (

@@ -12,8 +12,9 @@ from stagewise.messages import InputError
 from stagewise.seeds import random_stream
 from stagewise.study import Study
 
-# -- Shuffles that keep subjects whole: what differs between them moves with all their samples, and
-# what differs within them moves only among their own.
+# -- Shuffles that keep subjects whole
+# What differs between subjects moves with all their samples, and what differs within them moves
+# only among their own.
 
 _ATTEMPTS = 50
 _LEAST_NEW = 0.1
@@ -95,7 +96,7 @@ def _permutation_within(sets: IntArray, rng: np.random.Generator) -> IntArray:
     return order
 
 
-# -- Choosing the shuffles: distinct, within blocks, and unlike the real labels.
+# -- Choosing the shuffles: distinct, within blocks, and unlike the real labels
 
 _FEWEST_CANDIDATES = 40
 _ROUNDS = 50

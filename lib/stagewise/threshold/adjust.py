@@ -8,7 +8,7 @@ from stagewise.arrays import BoolArray, FloatArray, tied
 from stagewise.error_rates import benjamini_hochberg, ranking
 from stagewise.threshold.pi0 import NullShare
 
-# -- Adjusting p-values for the number of tests. Everywhere, NaN is no test and stays NaN.
+# -- Adjusting for the number of tests; everywhere, NaN is no test and stays NaN
 
 ADJUSTMENTS = {
     "bh": "Benjamini-Hochberg",
@@ -78,7 +78,7 @@ def _least_from_here_on(values: FloatArray, key: FloatArray) -> FloatArray:
     return np.where(np.isnan(key), np.nan, least[np.searchsorted(key[order], key)])
 
 
-# -- SPADE: p-values shrunk into estimates of P(null) (Ghosh 2006, section 4).
+# -- SPADE: p-values shrunk into estimates of P(null) (Ghosh 2006, section 4)
 # They are not p-values, need not keep the p-values' order, and must never be adjusted.
 
 WEIGHTS = ("distribution", "local_fdr")

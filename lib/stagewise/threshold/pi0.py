@@ -9,7 +9,7 @@ from numpy.polynomial.polynomial import polyvander
 
 from stagewise.arrays import FloatArray, reaches
 
-# -- SPLOSH: a smooth density of p-values from their spacings (Pounds and Cheng 2004).
+# -- SPLOSH: a smooth density of p-values from their spacings (Pounds and Cheng 2004)
 
 _FEWEST_DISTINCT = 10
 _DECIMALS = 3
@@ -90,7 +90,7 @@ def _tricube(x: FloatArray, centres: FloatArray, radius: FloatArray) -> FloatArr
     return weights
 
 
-# -- π0, the share of tests whose null hypothesis is true (Ghosh 2006, section 4.2).
+# -- The other estimators, and the choice among them (Ghosh 2006, section 4.2)
 
 ESTIMATORS = ("storey", "splosh", "lbe")
 LAMBDAS = np.arange(1, 20) / 20

@@ -14,8 +14,6 @@ from stagewise.fit.result import Fit
 from stagewise.threshold.adjust import among_eligible, benjamini_yekutieli, q_values
 from stagewise.threshold.pi0 import ESTIMATORS, NullShare, null_share
 
-# -- How calls are made.
-
 
 @dataclass(frozen=True)
 class Rule:
@@ -51,7 +49,7 @@ def rule_for(options: Mapping[str, Any], method_defaults: Mapping[str, Any]) -> 
     )
 
 
-# -- From a fit's p-values or probabilities to the error rate of each possible list.
+# -- From a fit's p-values or probabilities to the error rate of each possible list
 # A family is the tests that are adjusted together: one contrast's, or all of them when pooled.
 
 
@@ -152,7 +150,7 @@ def _family(fit: Fit, rule: Rule, columns: slice) -> Family:
     return Family(rule, p, null, q, reaches(size, rule.min_effect))
 
 
-# -- The shrinkage-plot rule, which Ishwaran and Rao (2005, section 5.1) apply by eye.
+# -- The shrinkage-plot rule, which Ishwaran and Rao (2005, section 5.1) apply by eye
 
 
 def shrinkage_cutoff(
@@ -170,7 +168,7 @@ def shrinkage_cutoff(
     return float(beyond.min(initial=np.inf))
 
 
-# -- The cutoff rules: which features of one contrast are called.
+# -- The cutoff rules: which features of one contrast are called
 
 
 def usable_rule(fit: Fit, wanted: str) -> str:

@@ -7,7 +7,7 @@ from scipy import optimize, special
 
 from stagewise.arrays import BoolArray, FloatArray, IntArray, tied_order
 
-# -- The chance that a value is seen (proDA's dropout curves; limpa's detection probability curve).
+# -- The chance that a value is seen (proDA's dropout curves; limpa's detection probability curve)
 # A feature's *detectability* is the log odds that a typical sample sees it. It rises with the
 # feature's mean, but not exactly, since each feature has a limit of its own. It also drifts from
 # group to group, which makes the gaps of a group come together. Both are integrated out on `GRID`.
@@ -117,7 +117,7 @@ def on_grid_gradient(
     return pull.sum(axis=1) / scale, (pull * t).sum(axis=1) / scale
 
 
-# -- Learning the detection curves from the gaps of all features, by penalised likelihood.
+# -- Learning the curves, by penalised likelihood
 
 _MOST_FEATURES = 6000
 # The prior chance that a feature's groups really differ is 0.95 if its values say so. For the

@@ -11,7 +11,7 @@ from stagewise.design import Design, Hypothesis
 from stagewise.linear.solver import Solution, solve, symmetric_power, unweighted
 from stagewise.methods.dropout.detection import GRID, STEP, Detection
 
-# -- The two sides of a contrast: the samples whose gaps are compared.
+# -- The two sides of a contrast: the samples whose gaps are compared
 
 _TINY = 1e-8
 
@@ -84,7 +84,7 @@ def sides_within(design: Design, hypothesis: Hypothesis) -> list[Sides]:
     return list(found.values())
 
 
-# -- The means that a null hypothesis expects of every sample, seen or not.
+# -- The means that a null hypothesis expects of every sample, seen or not
 
 
 def _null_model(model: FloatArray, weights: FloatArray) -> FloatArray:
@@ -153,7 +153,7 @@ def _open_part(fitted: Solution, columns: FloatArray) -> FloatArray:
     return part
 
 
-# -- How many values each side of a contrast should show, if its null hypothesis holds.
+# -- How many values each side of a contrast should show, if its null hypothesis holds
 
 _CELLS_AT_ONCE = 400_000
 # Rounding the shifts of the log odds lets most features share one table.
@@ -254,7 +254,7 @@ def _normalised(weights: FloatArray) -> FloatArray:
     return weights / np.maximum(weights.sum(axis=1, keepdims=True), _SMALLEST)
 
 
-# -- What the gaps of a feature say about one contrast, if its true size were a given number.
+# -- The evidence of the gaps against a given effect
 
 _NEVER_SEEN = -40.0
 

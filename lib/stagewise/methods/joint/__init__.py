@@ -16,7 +16,6 @@ from stagewise.study import Study
 if TYPE_CHECKING:
     from stagewise.fit.moderated_t import Differences
 
-# -- `joint`: one model of all of a feature's contrasts, after the noise that features share.
 
 _MOST_LEVELS, _MOST_CONTRASTS = 12, 28
 _REFERENCES = (
@@ -161,7 +160,7 @@ METHOD = Method(
 )
 
 
-# -- Which contrasts are modelled together.
+# -- Which contrasts are modelled together
 # The mixture over patterns needs contrasts of which none follows from the others. It lists every
 # pattern of up to four, and can sum over the patterns of more only if they share their reference
 # level. Any other list, such as all pairs of levels, is cut into sets that it can take.

@@ -18,7 +18,7 @@ from stagewise.methods.joint.regression import (
     unevenness_after,
 )
 
-# -- How far each hidden factor differs between the groups.
+# -- How far each hidden factor differs between the groups
 # A feature that follows a factor within the groups follows it between them too, so across features
 # the contrasts regress on the loadings, with real changes as outliers (Wang et al. 2017). A factor
 # here has unit length within the groups.
@@ -159,7 +159,7 @@ def _follows_groups(offsets: FloatArray, df: int, max_confounding: float) -> boo
     return bool(adjusted > max_confounding and chance < _CHANCE)
 
 
-# -- The noise that features share: each level's variance, and hidden factors.
+# -- Each level's variance, and the hidden factors
 # The factors' course within the groups comes from the residuals' principal components. A change
 # between groups leaves no trace in the residuals, so it cannot become a factor by itself.
 

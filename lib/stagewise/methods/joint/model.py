@@ -23,7 +23,7 @@ from stagewise.methods.joint.scores import (
 )
 from stagewise.methods.joint.shapes import learn_prior, with_shape_errors
 
-# -- Allowance for shared noise that lines up with a contrast and so escapes the residuals.
+# -- Allowance for shared noise that lines up with a contrast and so escapes the residuals
 # Such noise looks like many small changes, and nothing in one study can tell the two apart. The
 # allowances here therefore grow with how uneven the residuals are, and independent noise gets next
 # to none. They are bounded too, so that real widespread change fares no worse than with the
@@ -148,7 +148,7 @@ def _directions(effect: FloatArray, covariance: FloatArray) -> FloatArray:
     return np.asarray(whitener @ np.linalg.eigh((white.T * weight) @ white)[1])
 
 
-# -- The joint model from values to posteriors.
+# -- The whole fit
 
 
 @dataclass(frozen=True)

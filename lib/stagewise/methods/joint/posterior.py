@@ -16,8 +16,6 @@ from stagewise.methods.joint.prior import (
 )
 from stagewise.methods.joint.scores import JointScores
 
-# -- What the fitted prior says of each feature: its signs, its effects and its pattern.
-
 _NEGLIGIBLE = 1e-9
 _ROOT_2_PI = np.sqrt(2 * np.pi)
 
@@ -163,7 +161,7 @@ def log_ratio_of_change(scores: JointScores, prior: JointPrior, patterns: IntArr
     return logs
 
 
-# -- What is kept of a joint fit to give the probability of any pattern.
+# -- What is kept of a joint fit to give the probability of any pattern
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from scipy import special
 from stagewise.arrays import FloatArray, IntArray, log_sum
 from stagewise.methods.joint.scores import JointScores, invert
 
-# -- The likelihood of a listed shape of change, in closed form.
+# -- The likelihood of a listed shape of change, in closed form
 # A shape u is a pattern of -1, 0 and 1, or a graded row such as (0.2, 0.6, 1). The true effects are
 # θu + e. The size θ is normal around one of a grid of sizes. The scatter e, narrow or wide, is zero
 # wherever u is; elsewhere its covariance is a multiple of the estimates' own (Zellner's g-prior),
@@ -133,7 +133,7 @@ def size_moments(
     return mean, square
 
 
-# -- Every other pattern, summed without being enumerated.
+# -- Every other pattern, summed without being enumerated
 # In these classes of feature each level changes by itself. Given the baseline's error the levels
 # are independent, so the sum over all patterns is a product over levels inside one integral.
 
@@ -274,7 +274,7 @@ def _log_null(scores: JointScores) -> FloatArray:
     )
 
 
-# -- The prior over patterns and sizes, and the EM algorithm that fits its weights.
+# -- The prior over patterns and sizes, and the EM algorithm that fits its weights
 
 _FEATURES_AT_ONCE = 2_000
 _STEPS, _CLASS_STEPS = 60, 5

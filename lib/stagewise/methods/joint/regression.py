@@ -10,7 +10,7 @@ from stagewise.design import Design
 from stagewise.linear.solver import solve
 from stagewise.seeds import random_stream
 
-# -- Student's t on the scale of a normal score.
+# -- Student's t on the scale of a normal score
 
 
 def root_deviance(t: FloatArray, df: FloatArray) -> FloatArray:
@@ -23,7 +23,7 @@ def deviance_scale(df: FloatArray) -> FloatArray:
     return np.maximum(df - 0.5, 0.6 * df)
 
 
-# -- The principal components of the residuals, and how many stand out from plain noise.
+# -- The principal components of the residuals, and how many stand out from plain noise
 
 # A component counts as a factor when its variance is this many times that of the later ones.
 _STRENGTH = 2.0
@@ -82,7 +82,7 @@ def unevenness_after(spectrum: FloatArray, factors: int, features: int) -> float
     return float(np.sqrt(max(rest.var() / max(rest.mean(), 1e-12) ** 2 - 1.2 * chance, 0)))
 
 
-# -- Regression on the model and the hidden factors, keeping what each level contributes.
+# -- Regression on the model and the hidden factors, keeping what each level contributes
 
 # A loading's prior precision: it matters only to a feature with too few values to fix the loading.
 _LOADING_PRECISION = 1e-3
@@ -201,7 +201,7 @@ def regress(
     return replace(found, influence=found.influence[:1]) if is_shared else found
 
 
-# -- How much a feature's variance differs between its levels.
+# -- How much a feature's variance differs between its levels
 # Heavy tails scatter the levels' sample variances as well, but trouble a pooled test far less. The
 # shape of the residuals within a level, which its variance does not affect, tells the two apart.
 # Both are measured against reference noise that has passed through the same regression.

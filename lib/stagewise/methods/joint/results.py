@@ -17,7 +17,7 @@ from stagewise.methods.joint.prior import JointPrior
 from stagewise.methods.joint.regression import ALIKE
 from stagewise.study import Study
 
-# -- What the user should know of a joint fit.
+# -- Notes and warnings
 
 _FEW_FEATURES = 200
 _NOTABLE_INFLATION = 1.25
@@ -127,7 +127,7 @@ def _other_cause(joint: JointFit) -> str:
     )
 
 
-# -- The joint model's results in the shape that every method shares, with its tables.
+# -- Columns and tables
 
 
 def as_fit(joint: JointFit, study: Study, without_factors: JointFit | None = None) -> Fit:

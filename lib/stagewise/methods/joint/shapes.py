@@ -22,7 +22,7 @@ from stagewise.methods.joint.prior import (
 )
 from stagewise.methods.joint.scores import JointScores
 
-# -- Graded shapes of change, learnt from the features that clearly change.
+# -- Graded shapes
 # A shape gives each contrast's effect relative to the largest: a dose series may have (0.2, 0.6,
 # 1). They play the part of mash's data-driven covariances of rank one (Urbut et al. 2019). Here
 # they are only proposals: the weights of the prior, fitted to all features, decide which of them
@@ -111,7 +111,7 @@ def _centres(
     return np.asarray(sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-12))
 
 
-# -- Which shapes the prior lists, and which features it is learnt from.
+# -- Which shapes the prior lists, and which features it is learnt from
 
 _LEARNING_FEATURES = 5_000
 _MOST_FOUND = 60
@@ -193,7 +193,7 @@ def _pruned(prior: JointPrior, features: int) -> JointPrior:
     )
 
 
-# -- How far a whole shape may be off, because its features share their noise.
+# -- How far a whole shape may be off, because its features share their noise
 # Features that respond together also vary together between replicates. A chance swing of theirs at
 # one level then looks like a small, consistent effect there, and the prior would learn it and call
 # them all. The replicates show how large such swings are, as in limma's camera (Wu and Smyth 2012).

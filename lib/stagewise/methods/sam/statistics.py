@@ -14,7 +14,7 @@ from stagewise.messages import Note
 from stagewise.methods.welch.statistics import group_moments
 from stagewise.seeds import random_stream
 
-# -- SAM's relative difference and its fudge factor.
+# -- SAM's relative difference and its fudge factor
 
 _PERCENTILES = np.arange(0, 101, 5)
 _WINDOWS = 100
@@ -84,7 +84,7 @@ def _row_medians(rows: FloatArray) -> FloatArray:
     return (ranked[:, (size - 1) // 2] + ranked[:, size // 2]) / 2
 
 
-# -- The statistics of two groups under other assignments of their samples.
+# -- The statistics of two groups under other assignments of their samples
 
 _CELLS_AT_ONCE = 250_000
 _CELLS_KEPT = 16_000_000
@@ -209,7 +209,7 @@ def _count_below(values: FloatArray, limits: FloatArray) -> IntArray:
     return np.searchsorted(np.sort(values, axis=None), limits)
 
 
-# -- SAM's own thresholds: the distance Δ between observed and expected order statistics.
+# -- SAM's own thresholds: the distance Δ between observed and expected order statistics
 
 _MOST_DELTAS = 1000
 
@@ -262,7 +262,7 @@ def delta_q_values(delta: FloatArray, table: Table) -> FloatArray:
     return lowest[np.searchsorted(table["delta"], delta, side="right")]
 
 
-# -- SAM for each level against the baseline.
+# -- SAM for each level against the baseline
 
 _FEW_SPLITS = 19
 _PUBLISHED = Note(

@@ -15,7 +15,7 @@ from stagewise.linear.tails import normal_score
 from stagewise.messages import InputError, Note
 from stagewise.study import Study
 
-# -- What the Scott-Berger and CAR models share: their prior's settings and their posterior's shape.
+# -- The prior's settings and the posterior's shape
 # In both, a z-score is noise of variance σ² plus a signal that is exactly zero with probability p.
 
 INTERVAL = (0.025, 0.975)
@@ -80,7 +80,7 @@ def log_normal(value: FloatArray, variance: FloatArray | float) -> FloatArray:
     return value * value * (-0.5 / variance) - 0.5 * np.log(2 * np.pi * variance)
 
 
-# -- What `scott_berger` and `car` share: z-scores on the way in, and tables on the way out.
+# -- From z-scores to tables
 
 Row = dict[str, Any]
 
