@@ -7,10 +7,7 @@ from stagewise.methods import mvr
 include: "mvr_clusters.smk"
 
 
-MVR_TABLES = {
-    name: OUT.result(f"mvr_normalisation/{name}.tsv")
-    for name in ("matrix", *mvr.TABLES)
-}
+MVR_TABLES = {name: OUT.result(f"mvr_normalisation/{name}.tsv") for name in ("matrix", *mvr.TABLES)}
 MVR_FIGURES = [
     OUT.result(f"mvr_normalisation/figures/{figure.name}.{suffix}")
     for figure in mvr.FIGURES
