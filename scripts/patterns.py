@@ -4,6 +4,7 @@ from stagewise import steps
 from stagewise.files.storage import load, save
 from stagewise.files.tsv import write_table
 from stagewise.fit.result import Fit
+from stagewise.ingest.lists import excluded_names
 from stagewise.methods import get_method
 from stagewise.pipeline.job import job, job_study
 
@@ -11,7 +12,7 @@ with job() as snakemake:
     method, fit = get_method(snakemake.wildcards.method), load(Fit, snakemake.input.fit)
     study, params = job_study(snakemake), snakemake.params
     calls = np.column_stack([load(np.ndarray, p, part="call") for p in snakemake.input.decisions])
-    exclude = steps.excluded_names(params.exclude)
+    exclude = excluded_names(params.exclude)
     found = steps.describe_patterns(
         study, method, fit, calls, params.options, params.threshold, params.ordered, exclude
     )

@@ -15,7 +15,7 @@ from stagewise import steps
 from stagewise.config.resolve import merge, resolve_config
 from stagewise.config.schema import Config
 from stagewise.ingest.frames import Given
-from stagewise.ingest.lists import GeneSet, GivenSets, as_gene_sets
+from stagewise.ingest.lists import GeneSet, GivenSets, as_gene_sets, excluded_names
 from stagewise.ingest.reading import matched_samples
 from stagewise.ingest.source import Source
 from stagewise.linear.model import trends_of, with_model
@@ -378,7 +378,7 @@ class Model:
         checked = steps.check(fitted.prepared, plan.design, plan.config)
         study = self._with_model(fitted, plan, threads)
         notes = (*study.notes, *checked, *excluded_features(study.features, exclude)[1])
-        exclude = [*exclude, *steps.excluded_names(plan.config["patterns"]["exclude"])]
+        exclude = [*exclude, *excluded_names(plan.config["patterns"]["exclude"])]
         tables = dict(fitted.tables)
         stored = fitted.stored | {study_name(plan.config): study, "study/excluded": exclude}
         if study.samples:

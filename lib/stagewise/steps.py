@@ -14,7 +14,7 @@ from stagewise.arrays import IntArray
 from stagewise.design import Design
 from stagewise.fit.declaration import Method, Options
 from stagewise.fit.result import Fit
-from stagewise.ingest.lists import GeneSet, read_gene_sets, read_names
+from stagewise.ingest.lists import GeneSet, excluded_names, read_gene_sets
 from stagewise.linear.model import trends_of, with_model
 from stagewise.messages import InputError, Note, Problems
 from stagewise.methods import get_method
@@ -113,12 +113,10 @@ def fit(study: Study, config: Options, threads: int = 1) -> tuple[Study, "Regula
     """The study that the methods analyse: after any MVR normalisation, with its linear model."""
     options, regularisation = config["mvr_normalisation"], None
     if options["enabled"]:
-        from stagewise.methods.mvr import normalise
+        from stagewise.methods.mvr.normalise import learn_regularisation, standardised_study
 
-        normalise.check_normalisable(study, options)
-        clusters = normalise.cluster_levels(study, options, config["seed"], threads)
-        regularisation = normalise.merge_levels(study, clusters, options)
-        study = normalise.standardised_study(study, regularisation)
+        regularisation = learn_regularisation(study, options, config["seed"], threads)
+        study = standardised_study(study, regularisation)
     return with_model(study, trends_of(config)), regularisation
 
 
@@ -186,8 +184,3 @@ def describe_pathways(
     excluded, _ = excluded_features(features, exclude)
     found = over_representation(features, lists, sets, excluded, **options)
     return noting_circularity(found, method.name) if method.borrows_from_neighbours else found
-
-
-def excluded_names(path: str | None) -> list[str]:
-    """The IDs or symbols in the file of `patterns.exclude`."""
-    return list(read_names(path)) if path else []

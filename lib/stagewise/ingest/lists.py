@@ -38,6 +38,11 @@ def read_names(path: str) -> list[str]:
     return list(filter(None, names))
 
 
+def excluded_names(path: str | None) -> list[str]:
+    """The IDs or symbols in the file of `patterns.exclude`."""
+    return list(read_names(path)) if path else []
+
+
 def read_gene_sets(path: str) -> dict[str, GeneSet]:
     """The sets of a GMT file, by name. Each line has a name, a description and the members.
 

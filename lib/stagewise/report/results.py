@@ -13,7 +13,7 @@ from stagewise.arrays import BoolArray, IntArray, Table
 from stagewise.figures.view import MethodView, load_view, rows_of, strongest_first
 from stagewise.files.storage import load
 from stagewise.fit.declaration import Method
-from stagewise.ingest.lists import read_names
+from stagewise.ingest.lists import excluded_names
 from stagewise.methods import get_method
 from stagewise.pathways.enrichment import Enrichment, ListDigest, digest, set_titles
 from stagewise.pathways.ranking import GeneSetTests, Ranking
@@ -243,7 +243,7 @@ def load_results(files: Mapping[str, Any], study: Study | None = None) -> RunRes
     record = json.loads(Path(files["record"]).read_text(encoding="utf-8"))
     study, config = study or load(Study, files["study"]), record["config"]
     exclude = config["patterns"]["exclude"]
-    names = read_names(exclude) if exclude else []
+    names = excluded_names(exclude)
     methods = []
     for name in config["methods"]:
         method = get_method(name).given(config[name])

@@ -137,8 +137,14 @@ def normalise_study(
 
     `options` is the config's `mvr_normalisation` block. `threads` does not affect the result.
     """
+    return standardised_study(study, learn_regularisation(study, options, seed, threads))
+
+
+def learn_regularisation(
+    study: Study, options: Mapping[str, Any], seed: int, threads: int
+) -> Regularisation:
+    """Check the study, cluster each level and merge them: the rules' steps in one process."""
     if problems := grouping_problems(study.design, options):
         raise InputError(*problems)
     check_normalisable(study, options)
-    clusters = cluster_levels(study, options, seed, threads)
-    return standardised_study(study, merge_levels(study, clusters, options))
+    return merge_levels(study, cluster_levels(study, options, seed, threads), options)
