@@ -7,10 +7,9 @@ import pandas as pd
 import pytest
 
 from support.data import public_data
-from support.designs import analysed, column
+from support.designs import WITHIN, analysed, column, time_course
 
 LIMMA = pd.read_csv(Path(__file__).with_name("reference") / "limma.tsv.gz", sep="\t")
-WITHIN = "genotype[{0}]:water[drought] - genotype[{0}]:water[normal]"
 POPULUS = {
     "formula": "~ genotype * water",
     "contrasts": {
@@ -23,22 +22,13 @@ POPULUS = {
 }
 
 
-def fission(time):
-    return {
-        "formula": f"~ strain * {time}",
-        "contrasts": {"at_start": "strain[mut]:minute[0] - strain[wt]:minute[0]"},
-        "tests": {"course": "strain:minute"},
-        "config": {"preprocess": {"scale": "counts", "normalisation": "tmm"}},
-    }
-
-
 CASES = {
     "populus": POPULUS,
     "populus_treat": POPULUS | {"lfc": 0.3},
-    "fission_factors": fission("minute"),
-    "fission_ns": fission("ns(minute, df=3)"),
-    "fission_ns_treat": fission("ns(minute, 3)") | {"lfc": 0.1},
-    "fission_bs": fission("bs(minute, df=4)"),
+    "fission_factors": time_course("minute"),
+    "fission_ns": time_course("ns(minute, df=3)"),
+    "fission_ns_treat": time_course("ns(minute, 3)") | {"lfc": 0.1},
+    "fission_bs": time_course("bs(minute, df=4)"),
 }
 
 

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from support.designs import analysed, column
+from support.designs import WITHIN, analysed, column, time_course
 
-WITHIN = "genotype[{0}]:water[drought] - genotype[{0}]:water[normal]"
 FACTORIAL = {
     "formula": "~ genotype * water",
     "contrasts": {
@@ -21,22 +20,13 @@ FACTORIAL = {
 }
 
 
-def course(time):
-    return {
-        "formula": f"~ strain * {time}",
-        "contrasts": {"at_start": "strain[mut]:minute[0] - strain[wt]:minute[0]"},
-        "tests": {"course": "strain:minute"},
-        "config": {"preprocess": {"scale": "counts", "normalisation": "tmm"}},
-    }
-
-
 CASES = {
     "factorial": FACTORIAL,
     "factorial_treat": FACTORIAL | {"lfc": 0.3},
-    "course_factors": course("minute"),
-    "course_ns": course("ns(minute, df=3)"),
-    "course_ns_treat": course("ns(minute, 3)") | {"lfc": 0.1},
-    "course_bs": course("bs(minute, df=4)"),
+    "course_factors": time_course("minute"),
+    "course_ns": time_course("ns(minute, df=3)"),
+    "course_ns_treat": time_course("ns(minute, 3)") | {"lfc": 0.1},
+    "course_bs": time_course("bs(minute, df=4)"),
     "paired": {"formula": "~ group + line", "contrasts": {"treated": "treated - control"}},
 }
 

@@ -36,3 +36,15 @@ def column(result, name, level=None):
     """One column of one contrast's table; of the first contrast unless another is named."""
     table = result.table
     return table[table["level"] == (level or table["level"].iloc[0])].set_index("feature")[name]
+
+
+WITHIN = "genotype[{0}]:water[drought] - genotype[{0}]:water[normal]"
+
+
+def time_course(time):
+    return {
+        "formula": f"~ strain * {time}",
+        "contrasts": {"at_start": "strain[mut]:minute[0] - strain[wt]:minute[0]"},
+        "tests": {"course": "strain:minute"},
+        "config": {"preprocess": {"scale": "counts", "normalisation": "tmm"}},
+    }
