@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from stagewise.ingest.lists import as_gene_sets
-from stagewise.pathways.camera import camera
 from stagewise.pathways.ranked import ranked_tests
+from stagewise.pathways.statistics import camera, compare_sets
 from stagewise.study import Study
 from timing import compare, r_output
 
@@ -36,8 +36,8 @@ def main(samples: int) -> None:
         peer = float(r_output("gene_sets.R", folder))
         theirs = np.loadtxt(Path(folder, "p.txt"))
     ours = np.column_stack([each.p_value for each in camera(study.values, study.design, sets)])
-    print(f"largest relative difference in p: {np.abs(ours / theirs - 1).max():.1e}")
-    seconds = cpu_time(lambda: camera(study.values, study.design, sets))
+    print(f"camera's largest relative difference in p: {np.abs(ours / theirs - 1).max():.1e}")
+    seconds = cpu_time(lambda: compare_sets(study.values, study.design, sets))
     compare("the test, on row numbers", seconds, "camera", peer, "3 s, and peer/ours 5")
     seconds = cpu_time(lambda: ranked_tests(study, named).table())
     compare("the table, from names, with drivers and folding", seconds, "camera", peer, "3 s")

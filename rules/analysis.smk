@@ -1,6 +1,7 @@
 # One analysis, from the study as read to the report.
 
 HYPOTHESES = hypotheses_param(PLAN.design.stated, PLAN.design.lfc)
+GENE_SETS = gene_set_files(config["input"]["gene_sets"])
 BUNDLES = {name: bundles(PLAN, name) for name in PLAN.methods}
 
 

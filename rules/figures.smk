@@ -1,4 +1,4 @@
-from stagewise.figures.catalogue import PATHWAYS, all_figures_of
+from stagewise.figures.catalogue import GENE_SET_SCORES, PATHWAYS, all_figures_of
 from stagewise.figures.catalogue import sample_figures as figures_of_samples
 
 
@@ -92,6 +92,30 @@ for name in ENRICHMENT:
             versions=versions("matplotlib"),
         script:
             "../scripts/pathway_figure.py"
+
+
+if SET_TESTS:
+
+    rule gene_set_figure:
+        """Draw the leading gene sets' scores in each sample."""
+        input:
+            tests=SET_TESTS,
+            study=STUDY,
+        output:
+            figure_files("figures", [GENE_SET_SCORES], "Pathways"),
+        log:
+            OUT.log("gene_set_figure"),
+        conda:
+            ENVIRONMENT
+        threads: 1
+        resources:
+            mem_mb=memory(4, base=1000),
+            runtime=minutes(),
+        params:
+            hypotheses=literal(HYPOTHESES),
+            versions=versions("numpy", "scipy", "matplotlib"),
+        script:
+            "../scripts/gene_set_figure.py"
 
 
 TARGETS += FIGURE_FILES

@@ -2,6 +2,7 @@
 
 import re
 
+from stagewise.ingest.lists import gene_set_files
 from stagewise.pipeline.plan import TOGETHER, bundles
 from stagewise.pipeline.declare import (
     Layout,

@@ -61,11 +61,11 @@ rule check_methods:
         # one of them will stop. But a change in them is no reason to refit this method.
         methods=untracked({name: config[name] for name in PLAN.methods}),
         hypotheses=untracked(HYPOTHESES),
-        gene_sets=literal(config["input"]["gene_sets"]),
+        gene_sets=literal(GENE_SETS),
         exclude=literal(config["patterns"]["exclude"]),
         allow_copies=config["design"]["allow_copies"],
         fingerprints=lambda wildcards: fingerprints(
-            config["input"]["gene_sets"],
+            *GENE_SETS,
             config["patterns"]["exclude"],
             *input_files({wildcards.method: config[wildcards.method]}).values(),
         ),

@@ -4,7 +4,7 @@ from stagewise import steps
 from stagewise.files.storage import load, save
 from stagewise.files.tsv import write_table
 from stagewise.fit.result import Fit
-from stagewise.ingest.lists import excluded_names, read_gene_sets
+from stagewise.ingest.lists import as_collections, excluded_names
 from stagewise.methods import get_method
 from stagewise.pipeline.job import job, job_design, log_notes
 from stagewise.study import Features
@@ -14,7 +14,7 @@ with job() as snakemake:
     features = load(Features, snakemake.input.study, part="features")
     design, method = job_design(snakemake), get_method(snakemake.wildcards.method)
     calls = np.column_stack([load(np.ndarray, p, part="call") for p in snakemake.input.decisions])
-    sets, exclude = read_gene_sets(params.gene_sets), excluded_names(params.exclude)
+    sets, exclude = as_collections(params.gene_sets), excluded_names(params.exclude)
     enrichment = steps.describe_pathways(
         features, design, method, fit, calls, sets, exclude, params.options
     )

@@ -18,7 +18,7 @@ properties:
     items: {enum: [gene_sets, edges, w1, w2, w3, lattice]}
     default: []
   gene_sets:
-    description: The GMT file of the neighbourhood gene_sets. If empty, input.gene_sets.
+    description: The GMT file of the neighbourhood gene_sets. If empty, the first of input.gene_sets.
     type: [string, "null"]
     format: path
     inherit: input.gene_sets

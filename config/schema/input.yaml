@@ -13,12 +13,13 @@ properties:
     type: [string, "null"]
     format: path
   features:
-    description: A table of annotation, with one row for each feature.
+    description: A table of annotation with one row for each feature, or a GTF.
     type: [string, "null"]
     format: path
   gene_sets:
-    description: Gene sets in GMT format.
-    type: [string, "null"]
+    description: Gene sets in a GMT file, or a list of such files, each of which is corrected by itself.
+    type: [string, array, "null"]
+    items: {type: string, format: path}
     format: path
   content:
     description: >-

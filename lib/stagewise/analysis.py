@@ -12,10 +12,16 @@ import numpy as np
 import pandas as pd
 
 from stagewise import steps
-from stagewise.config.resolve import merge, resolve_config
+from stagewise.config.resolve import merge, one_or_list, resolve_config
 from stagewise.config.schema import Config
 from stagewise.ingest.frames import Given
-from stagewise.ingest.lists import GeneSet, GivenSets, as_gene_sets, excluded_names
+from stagewise.ingest.lists import (
+    Collections,
+    GivenSets,
+    as_collections,
+    excluded_names,
+    gene_set_files,
+)
 from stagewise.ingest.reading import matched_samples
 from stagewise.ingest.source import Source
 from stagewise.linear.model import trends_of, with_model
@@ -106,7 +112,8 @@ def analyze(
     by
         A column of `samples`, such as the cell type, each of whose values is analysed by itself.
     gene_sets
-        A GMT file, or each set's name with its genes, named as in `features` or `matrix`.
+        A GMT file or a list of them, or each set's name with its genes, named as in `features` or
+        `matrix`.
 
     Returns
     -------
@@ -336,10 +343,11 @@ class Model:
         changes = merge(changes, {"design": _given(hypotheses), "threshold": _given({"fdr": fdr})})
         changes |= _given({"methods": method and [method], "seed": seed})
         if gene_sets is not None:
-            file = os.fspath(gene_sets) if isinstance(gene_sets, str | os.PathLike) else None
-            changes = merge(changes, {"input": {"gene_sets": file}})
+            changes = merge(
+                changes, {"input": {"gene_sets": one_or_list(gene_set_files(gene_sets))}}
+            )
         config, source, run = self._planned(changes)
-        sets = as_gene_sets(config["input"]["gene_sets"] if gene_sets is None else gene_sets)
+        sets = as_collections(config["input"]["gene_sets"] if gene_sets is None else gene_sets)
         tested = partial(self._analysis, source, exclude=exclude, sets=sets, threads=threads)
         if isinstance(run, Plan):
             analysis = tested(run)
@@ -369,7 +377,7 @@ class Model:
         read: Study | None = None,
         *,
         exclude: Collection[str],
-        sets: Mapping[str, GeneSet],
+        sets: Collections,
         threads: int,
     ) -> Analysis:
         """Check, fit, test and describe one study."""
@@ -409,7 +417,7 @@ def _with_method(
     analysis: Analysis,
     name: str,
     exclude: Collection[str],
-    sets: Mapping[str, GeneSet],
+    sets: Collections,
     threads: int,
 ) -> Analysis:
     """The analysis with one more method's fit, calls, patterns and gene sets."""
@@ -429,11 +437,14 @@ def _with_method(
         )
         tables |= {"patterns": found.table, "pattern_summary": found.summary}
         stored[f"patterns/{name}"] = found.patterns
+    shared = {}
     if sets and method.per_contrast:
         trend, choices = config["moderated_t"]["trend"], config["pathways"] | {"ordered": ordered}
-        ranked = analysis.stored.get("gene_set_tests") or steps.describe_gene_sets(
-            study, sets, exclude, threshold["fdr"], trend, choices
-        )
+        if not (ranked := analysis.stored.get("gene_set_tests")):
+            ranked = steps.describe_gene_sets(
+                study, sets, exclude, threshold["fdr"], trend, choices
+            )
+            shared["gene_set_scores"] = steps.score_gene_sets(study, ranked)
         tables["gene_set_tests"], stored["gene_set_tests"] = ranked.table(), ranked
     if sets:
         enrichment = steps.describe_pathways(
@@ -442,7 +453,7 @@ def _with_method(
         tables["pathways"], stored[f"pathways/{name}"] = enrichment.table, enrichment
     return replace(
         analysis,
-        tables=analysis.tables | {f"{name}/{file}": table for file, table in tables.items()},
+        tables=analysis.tables | shared | {f"{name}/{file}": each for file, each in tables.items()},
         stored=analysis.stored | stored,
         notes=analysis.notes + tuple(note for value in stored.values() for note in value.notes),
     )

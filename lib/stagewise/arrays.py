@@ -162,3 +162,8 @@ def natural_spline(points: FloatArray, knots: FloatArray) -> FloatArray:
     cubes = np.maximum(position[:, None] - knots, 0) ** 3
     slopes = (cubes[:, :-1] - cubes[:, -1:]) / (1 - knots[:-1])
     return np.column_stack([np.ones_like(position), position, slopes[:, :-1] - slopes[:, -1:]])
+
+
+def stacked_tables(tables: Sequence[Table]) -> Table:
+    """The rows of one table after another, in the columns of the first."""
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}

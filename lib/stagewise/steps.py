@@ -4,17 +4,18 @@ The workflow's scripts, `stagewise check` and `stagewise.analyze` all call these
 same numbers. Each step imports what it needs, since a job runs only one and pays for its imports.
 """
 
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stagewise.arrays import IntArray
+from stagewise.arrays import IntArray, Table, stacked_tables
 from stagewise.design import Design
 from stagewise.fit.declaration import Method, Options
 from stagewise.fit.result import Fit
-from stagewise.ingest.lists import GeneSet, excluded_names, read_gene_sets
+from stagewise.ingest.lists import Collections, GivenSets, as_collections, excluded_names
 from stagewise.linear.model import trends_of, with_model
 from stagewise.messages import InputError, Note, Problems
 from stagewise.methods import get_method
@@ -53,7 +54,7 @@ class Checked:
 def admit(
     study: Study,
     options: Mapping[str, Options],
-    gene_sets: str | None,
+    gene_sets: GivenSets | None,
     exclude: str | None,
     allow_copies: bool,
 ) -> Checked:
@@ -67,8 +68,7 @@ def admit(
     for name, chosen in options.items():
         problems += data_problems(get_method(name), study, chosen)
     with problems.gathering():
-        if gene_sets:
-            read_gene_sets(gene_sets)
+        as_collections(gene_sets)
     with problems.gathering():
         notes += excluded_features(study.features, excluded_names(exclude))[1]
     if problems:
@@ -88,7 +88,7 @@ def doubts(study: Study, methods: Iterable[Method]) -> tuple[Note, ...]:
 def check_study(
     study: Study,
     options: Mapping[str, Options],
-    gene_sets: str | None,
+    gene_sets: GivenSets | None,
     exclude: str | None,
     allow_copies: bool = False,
 ) -> Checked:
@@ -150,7 +150,7 @@ def describe_patterns(
 
 def describe_gene_sets(
     study: Study,
-    sets: Mapping[str, GeneSet],
+    collections: Collections,
     exclude: Collection[str],
     fdr: float,
     trend: bool,
@@ -161,7 +161,18 @@ def describe_gene_sets(
     from stagewise.patterns.mapping import excluded_features
 
     excluded, _ = excluded_features(study.features, exclude)
-    return ranked_tests(study, sets, excluded, fdr, trend=trend, **options)
+    first, *further = each = [
+        replace(ranked_tests(study, sets, excluded, fdr, trend=trend, **options), collection=name)
+        for name, sets in collections.items()
+    ]
+    return replace(first, further=tuple(further), notes=_notes_of_each(collections, each))
+
+
+def score_gene_sets(study: Study, tests: "GeneSetTests") -> Table:
+    """A score for each tested set and each sample."""
+    from stagewise.pathways.ranked import score_table
+
+    return score_table(study, tests)
 
 
 def describe_pathways(
@@ -170,7 +181,7 @@ def describe_pathways(
     method: Method,
     fitted: Fit,
     calls: IntArray,
-    sets: Mapping[str, GeneSet],
+    collections: Collections,
     exclude: Collection[str],
     options: Options,
 ) -> "Enrichment":
@@ -180,7 +191,31 @@ def describe_pathways(
 
     features = fitted.features or features
     labels = design.labels if method.per_contrast else None
-    lists = feature_lists(calls, ~np.isnan(fitted.statistic), labels, fitted.tests)
+    lists = partial(feature_lists, calls, ~np.isnan(fitted.statistic), labels, fitted.tests)
     excluded, _ = excluded_features(features, exclude)
-    found = over_representation(features, lists, sets, excluded, **options)
+    sizes = options["min_size"], options["max_size"]
+    each = [
+        over_representation(features, lists(), sets, excluded, *sizes, collection=name)
+        for name, sets in collections.items()
+    ]
+    found = replace(
+        each[0],
+        table=stacked_tables([own.table for own in each]),
+        tested_sets=sum(own.tested_sets for own in each),
+        notes=_notes_of_each(collections, each),
+    )
     return noting_circularity(found, method.name) if method.borrows_from_neighbours else found
+
+
+def _notes_of_each(
+    names: Iterable[str], results: Sequence["GeneSetTests | Enrichment"]
+) -> tuple[Note, ...]:
+    """The notes on each file of sets. One that does not hold for all is led by its file's name."""
+    notes = (
+        note
+        if all(note in r.notes for r in results)
+        else Note(f"{name}: {note.text}", note.warning)
+        for name, own in zip(names, results, strict=True)
+        for note in own.notes
+    )
+    return tuple(dict.fromkeys(notes))

@@ -50,6 +50,8 @@ def other_value(schema, folder):
         return [other_value(schema.get("items", {"type": "string"}), folder)]
     if "object" in kinds:
         return {"site": ["p"]} if schema["additionalProperties"].get("type") == "array" else None
+    if schema.get("exclusiveMaximum") == 1:
+        return 0.5
     numeric = [k for each in options for k in np.atleast_1d(each.get("type", []))]
     return 3 if {"integer", "number"} & set(numeric) else "site"
 
@@ -91,8 +93,11 @@ def test_an_option_reaches_the_step_that_the_workflow_calls(key, monkeypatch, tm
         module = importlib.import_module(f"stagewise.methods.{block}")
         plain = {"fit": stop, "check": None, "check_design": None, "variant": None}
         monkeypatch.setattr(module, "METHOD", replace(module.METHOD, **plain))
+    needed = [nested(*pair) for pair in KEYS[key].get("needs", {}).items()]
     with pytest.raises(Reached) as reached:
-        stagewise.analyze(MATRIX, GROUPS, config=nested(key, value), **arguments)
+        stagewise.analyze(
+            MATRIX, GROUPS, config=reduce(merge, needed, nested(key, value)), **arguments
+        )
     assert holds(reached.value.args, key, value)
 
 

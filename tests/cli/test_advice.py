@@ -301,6 +301,7 @@ NO_ADVICE = (
 # Advice that no row can provoke, with the test that provokes and follows it.
 HERE = "cli/test_advice.py::"
 FOLLOWED_BY = {
+    "For the default test": "released/test_format_1.py::test_a_stored_record_reruns_its_own_test_of_gene_sets_and_says_how_to_get_todays",
     "A draft is in": HERE + "test_a_draft_sheet_runs_once_it_is_filled_in",
     "To go on without a value": HERE + "test_a_run_goes_on_without_the_part_that_failed",
     "If it holds single cells": HERE + "test_cells_beyond_the_limit_of_samples_can_be_summed",

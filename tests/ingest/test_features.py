@@ -4,6 +4,8 @@ import numpy as np
 import openpyxl
 import pytest
 
+from stagewise.messages import InputError
+
 HEADER = "id,a1,a2,b1,b2\n"
 TWICE = HEADER + "x,1,2,3,4\ny,5,6,7,8\nx,10,20,30,40\nx (2),0,0,0,1\n"
 
@@ -98,3 +100,38 @@ def test_z_scores_make_a_study_without_samples(read, refusal):
     assert "--samples" in refusal(table, content="z_scores")
     assert "Add a header" in refusal("x,1.5\ny,2.5\n", None, content="z_scores")
     assert "negative" in warnings_of(read("id,p\nx,0.1\ny,0.5\n", None, content="z_scores"))
+
+
+NAMED = 'gene_name "S{n}"; gene_biotype "{kind}";'
+GTFS = {
+    "ensembl": ("gene", 'gene_id "ENSG0{n}"; gene_version "4"; ' + NAMED),
+    "gencode": ("gene", 'gene_id "ENSG0{n}.9"; gene_type "{kind}"; gene_name "S{n}"; level 2;'),
+    "ncbi": ("gene", 'gene_id "ENSG0{n}"; note "a gene family"; ' + NAMED.replace("_name", "")),
+    "exons": ("exon", NAMED + ' gene_id "ENSG0{n}"; transcript_id "ENST0{n}";'),
+}
+
+
+def write_gtf(path, line_kind, attributes):
+    kinds = {1: "protein_coding", 2: "lncRNA", 3: "miRNA"}
+    lines = [
+        f"1\tx\t{line_kind}\t1\t9\t.\t+\t.\t{attributes}\n".format(n=n, kind=kinds[n])
+        for n in (3, 1, 2, 2)
+    ]
+    path.write_text("#!genome-build test\n" + "".join(lines))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("source", "prefix"), [*((name, "ENSG") for name in GTFS), ("exons", "ENST")]
+)
+def test_a_gtf_gives_symbols_and_biotypes(read, tmp_path, source, prefix):
+    gtf = write_gtf(tmp_path / "genes.gtf", *GTFS[source])
+    study = read(HEADER + f"{prefix}01.2,1,2,3,4\n{prefix}02.2,5,6,7,8\n", features=gtf)
+    assert list(study.features.symbols) == ["S1", "S2"]
+    assert list(study.features.annotation["gene_biotype"]) == ["protein_coding", "lncRNA"]
+
+
+def test_a_gtf_without_names_is_refused(read, tmp_path):
+    gtf = write_gtf(tmp_path / "genes.gtf", "exon", 'gene_id "ENSG0{n}";')
+    with pytest.raises(InputError, match=r"genes.gtf: none of its genes has a gene_id with"):
+        read(HEADER + "ENSG01,1,2,3,4\n", features=gtf)

@@ -16,7 +16,7 @@ from stagewise.linear import solver, subjects
 from stagewise.linear.least_squares import summarise, summarise_study
 from stagewise.linear.model import refitted, some_features, trends_of, with_model
 from stagewise.methods import get_method
-from stagewise.pathways.camera import feature_scores
+from stagewise.pathways.statistics import feature_scores
 from stagewise.pipeline.job import hypotheses_param, job_study
 from stagewise.quality.resemblance import variance_shares
 from stagewise.report.explorer import value_fields

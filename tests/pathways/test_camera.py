@@ -8,7 +8,15 @@ from scipy import stats
 
 from stagewise.design import Design, Hypothesis, Levels
 from stagewise.messages import InputError
-from stagewise.pathways.camera import camera
+from stagewise.pathways.statistics import (
+    SetTest,
+    camera,
+    compare_sets,
+    feature_scores,
+    mean_effects,
+    membership,
+)
+from stagewise.study import Study
 
 REFERENCE = Path(__file__).with_name("reference")
 VALUES = np.loadtxt(REFERENCE / "values.tsv.gz")
@@ -71,8 +79,28 @@ def test_a_balanced_design_with_subjects_is_tested_in_the_right_stratum():
     np.testing.assert_allclose(within.df, paired.df)
 
 
+def test_a_fixed_correlation_and_the_mean_effect_give_limmas_p_values():
+    limma = pd.read_csv(REFERENCE / "fixed_and_fry.tsv", sep="\t")
+    design = replace(THREE, covariates=(SAMPLES * 7 % 11)[:, None] - 5.0)
+    sets = [range(a - 1, b) for a, b in zip(limma["first"], limma["last"], strict=True)]
+    found = camera(VALUES, design, sets, correlation=0.01)[0]
+    np.testing.assert_allclose(found.p_value, limma["fixed"], rtol=1e-5)
+    ours = changes(VALUES, design, sets)
+    np.testing.assert_allclose(ours["change_p_value"], limma["fry"], rtol=1e-9)
+    excludes_zero = ours["effect_lower"] * ours["effect_upper"] > 0
+    assert list(excludes_zero) == list(limma["fry"] < 0.05)
+
+
+def changes(values, design, sets, weights=None):
+    study = replace(Study.from_arrays(values, design.groups), design=design, weights=weights)
+    members = membership(np.array([*map(len, sets)]), np.concatenate(sets), len(values))
+    scores = next(feature_scores(study, np.arange(len(values))))
+    return mean_effects(scores, members, design.hypotheses[0].signed)
+
+
 @pytest.mark.parametrize("kind", ["gaps", "weights", "f_test", "subjects"])
-def test_sets_that_only_move_together_have_uniform_p_values(kind):
+@pytest.mark.parametrize("test", ["camera", "two_part", "change"])
+def test_sets_that_only_move_together_have_uniform_p_values(kind, test):
     rng = np.random.default_rng(1)
     count, size, subjects = 400, 10, np.repeat(np.arange(10), [1, 2, 3, 3, 2] * 2)
     design, weights = two_groups(subjects // 5), None
@@ -88,7 +116,10 @@ def test_sets_that_only_move_together_have_uniform_p_values(kind):
         values /= np.sqrt(weights)
     if kind in ("gaps", "subjects"):
         values[rng.random(values.shape) < 0.2] = np.nan
-    p_value = camera(values, design, np.arange(count * size).reshape(count, -1), weights)[0].p_value
+    sets = np.arange(count * size).reshape(count, -1)
+    p_value = compare_sets(values, design, sets, weights, test=SetTest(test))[0].p_value
+    if test == "change":
+        p_value = changes(values, design, sets, weights)["change_p_value"]
     assert 0.02 < np.mean(p_value < 0.05) < 0.08
     assert stats.kstest(p_value, "uniform").pvalue > 0.001
 

@@ -94,10 +94,33 @@ def test_sets_of_other_names_still_collapse_to_symbols(prefix, source):
 
 
 def test_hardly_any_match_warns_with_both_kinds_of_name():
-    features = annotated([f"g{n}" for n in range(99)] + ["G99"])
+    features = annotated([f"x{n}" for n in range(99)] + ["G99"])
     (note,) = index_genes(features, {"S": genes(*range(100))}).notes
     assert note.warning
-    assert all(part in note.text for part in ("Only 1 of the 100", '"G0"', '"g0"', "species"))
+    assert all(part in note.text for part in ("Only 1 of the 100", '"G0"', '"x0"', "--features"))
+
+
+def test_human_sets_match_mouse_symbols_with_a_note():
+    index = index_genes(
+        annotated([f"g{n}" for n in range(99)] + ["G99"]), {"S": genes(*range(90, 120))}
+    )
+    assert set(index.genes[index.member_gene]) == {*(f"g{n}" for n in range(90, 99)), "G99"}
+    (note,) = index.notes
+    assert "10 of the 30" in note.text and "letter case ignored" in note.text
+
+
+def test_case_counts_while_names_match_as_written():
+    index = index_genes(annotated(["G1", "G2", "G3", "g4"]), {"S": genes(1, 2, 3, 4)})
+    assert list(index.genes[index.member_gene]) == ["G1", "G2", "G3"]
+
+
+@pytest.mark.parametrize(("own", "theirs"), [(".7", ""), ("", ".3"), (".7", ".3")])
+def test_ensembl_ids_match_whatever_their_versions(own, theirs):
+    ids = np.array([f"ENSG{n:011}{own}" for n in range(20)], dtype=object)
+    sets = {"S": GeneSet("", tuple(f"ENSG{n:011}{theirs}" for n in range(5, 12)))}
+    index = index_genes(Features(ids), sets)
+    assert list(index.genes[index.member_gene]) == list(ids[5:12])
+    assert "versions ignored" in index.notes[0].text
 
 
 @pytest.mark.parametrize("members", [(1, 2), (900, 901)])

@@ -10,9 +10,9 @@ from stagewise.files.names import rank_files
 from stagewise.files.storage import load
 from stagewise.ingest.lists import as_gene_sets
 from stagewise.messages import InputError
-from stagewise.pathways.camera import camera, driving_genes, membership
 from stagewise.pathways.ranked import ranked_tests
 from stagewise.pathways.ranking import GeneSetTests
+from stagewise.pathways.statistics import compare_sets, driving_genes, membership
 from stagewise.study import Study
 from support.command import read_result, stagewise, write_inputs
 from support.data import experiment
@@ -46,7 +46,7 @@ def test_the_table_calls_the_planted_set_and_folds_its_twin():
 
 def test_the_table_has_the_numbers_of_the_function_on_arrays():
     design = Study.from_arrays(MATRIX.to_numpy(), np.repeat([0, 1, 2], 6)).design
-    found = camera(MATRIX.to_numpy(), design, [range(50, 75)])
+    found = compare_sets(MATRIX.to_numpy(), design, [range(50, 75)])
     rows = set_table().query("gene_set == 'quiet 50'")
     np.testing.assert_allclose(rows["p_value"], [each.p_value[0] for each in found])
 
@@ -117,9 +117,70 @@ def test_sets_in_no_known_form_are_refused(sets):
         set_table(sets=sets)
 
 
+def write_gmt(path, sets):
+    path.write_text("".join("\t".join([name, "", *genes]) + "\n" for name, genes in sets.items()))
+    return path
+
+
+def test_a_score_is_the_mean_of_the_centred_genes_and_moves_by_the_mean_effect():
+    result = analyze(MATRIX, GROUPS, method="moderated_t", gene_sets=SETS)
+    scores = result.gene_set_scores.set_index("gene_set").drop(columns="collection")
+    assert set(scores.index) == set(SETS) - {"tiny"}
+    own = MATRIX.loc[SETS["rises"]]
+    np.testing.assert_allclose(scores.loc["rises"], own.sub(own.mean(axis=1), axis=0).mean())
+    row = result.gene_set_tests.query("gene_set == 'rises' and level == 'B'").iloc[0]
+    means = scores.loc["rises"].groupby(GROUPS).mean()
+    assert row["effect"] == pytest.approx(means["B"] - means["A"])
+    assert 0 < row["effect_lower"] < row["effect"] < row["effect_upper"]
+
+
+def test_a_set_that_changes_as_all_genes_do_changes_but_does_not_stand_out():
+    with pytest.warns(UserWarning, match="bulk|normalised"):
+        table = set_table(
+            MATRIX + 2.0 * (GROUPS == "B"), config={"preprocess": {"normalisation": "none"}}
+        )
+    quiet = table.query("level == 'B' and gene_set.str.startswith('quiet')")
+    assert (quiet["change_q_value"] < 1e-6).all() and not quiet["call"].any()
+
+
+def test_several_files_are_each_tested_as_if_alone(tmp_path):
+    # The second file spells its genes otherwise, and shares the name of a set.
+    lower = {"rises": GENES[5:25], **{f"other {n}": GENES[n : n + 9] for n in range(300, 590, 10)}}
+    first = write_gmt(tmp_path / "first.gmt", SETS)
+    second = write_gmt(tmp_path / "second.gmt", {k: map(str.upper, v) for k, v in lower.items()})
+    files, out = write_inputs(tmp_path, MATRIX, GROUPS), tmp_path / "out"
+    flags = ["--gene-sets", first, "--gene-sets", second, "--methods", "moderated_t"]
+    stagewise("run", *files, *flags, "--out", out)
+    both = read_result(out / "moderated_t" / "gene_set_tests.tsv").fillna("")
+    alone = pd.concat([set_table(sets=first), set_table(sets=second)], ignore_index=True)
+    assert list(both["collection"].unique()) == ["first", "second"]
+    pd.testing.assert_frame_equal(both, alone, check_dtype=False)
+    pd.testing.assert_frame_equal(set_table(sets=[first, second]), alone)
+    listed = read_result(out / "moderated_t" / "pathways.tsv").query("gene_set == 'rises'")
+    assert set(listed["collection"]) == {"first", "second"}
+    page = (out / "report.html").read_text()
+    assert "second: 281 of the 281 names" in page and "Gene sets in each sample" in page
+
+
+def test_a_fixed_correlation_needs_camera():
+    with pytest.raises(InputError, match=r"pathways.correlation applies only if pathways.test"):
+        set_table(config={"pathways": {"correlation": 0.01}})
+
+
+def test_the_page_offers_no_set_that_is_far_from_being_called(tmp_path):
+    quiet = {name: genes for name, genes in SETS.items() if name.startswith("quiet")}
+    # Each group has the same values in these genes, so that no set moves at all.
+    matrix = MATRIX.copy()
+    matrix.iloc[50:300] = np.tile(matrix.iloc[50:300, :6], 3)
+    result = analyze(matrix, GROUPS, method="moderated_t", gene_sets=quiet, exclude=GENES[:20])
+    assert result.gene_set_tests["q_value"].min() > 0.25
+    result.save(tmp_path, report=True)
+    page = (tmp_path / "report.html").read_text()
+    assert "none of 10 stands out" in page and "data-set=" not in page
+
+
 def test_the_workflow_gives_each_method_the_table_of_analyze(tmp_path):
-    gmt, out = tmp_path / "sets.gmt", tmp_path / "out"
-    gmt.write_text("".join("\t".join([name, "", *genes]) + "\n" for name, genes in SETS.items()))
+    gmt, out = write_gmt(tmp_path / "sets.gmt", SETS), tmp_path / "out"
     files = [*write_inputs(tmp_path, MATRIX, GROUPS), "--gene-sets", gmt]
     stagewise("run", *files, "--methods", "moderated_t,welch", "--no-report", "--out", out)
     expected = set_table(sets=gmt)
@@ -127,6 +188,10 @@ def test_the_workflow_gives_each_method_the_table_of_analyze(tmp_path):
         table = read_result(out / method / "gene_set_tests.tsv").fillna("")
         pd.testing.assert_frame_equal(table, expected, check_dtype=False)
     stored = load(GeneSetTests, out / "intermediate" / "gene_set_tests.npz")
+    scores = analyze(MATRIX, GROUPS, gene_sets=gmt).gene_set_scores
+    pd.testing.assert_frame_equal(
+        read_result(out / "gene_set_scores.tsv"), scores, check_dtype=False
+    )
     ranking = stored.rankings[0]
     assert set(stored.genes[stored.members(ranking.sets[0])]) == set(SETS["rises"])
     assert list(MATRIX.index[stored.feature]) == list(stored.genes)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from stagewise.pathways.camera import camera
+from stagewise.pathways.statistics import camera
 from stagewise.study import Study
 
 

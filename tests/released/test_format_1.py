@@ -6,6 +6,7 @@ A stored value changes only when a wrong result is corrected, and the commit say
 
 import importlib
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -15,6 +16,7 @@ from stagewise.config.resolve import resolve_config
 from stagewise.config.schema import config_schema, schema_keys
 from stagewise.files.storage import load
 from stagewise.pipeline.folder import checksum
+from support.command import stagewise
 from support.released import (
     ATOL,
     FOLDERS,
@@ -37,6 +39,7 @@ CASES = [
     for name, case in read_json(folder / "results.json.gz").items()
 ]
 NAMES = {release: read_json(folder / "names.json.gz") for release, folder in RELEASES.items()}
+INPUT_FILES = ("matrix", "samples", "features", "gene_sets")
 OUTS = [(release, out) for release, outs in FOLDERS.items() for out in outs]
 
 
@@ -124,3 +127,19 @@ def test_a_released_folder_reruns_to_the_same_tables(release, name, tmp_path):
         assert_holds(folder_table(study / path), stored, path)
     assert [file for file in results if not (out / file).is_file()] == []
     assert (out / "my notes.txt").read_text() == "mine" and not list(out.rglob("edited"))
+
+
+def test_a_stored_record_reruns_its_own_test_of_gene_sets_and_says_how_to_get_todays(tmp_path):
+    study, table = unpack("4b4e102", tmp_path), "zcut/gene_set_tests.tsv"
+    record = json.loads((study / "out" / "run.json").read_text())
+    # The record names its files where they were when it was made.
+    given = record["config"]["input"]
+    given |= {key: Path(path).name for key, path in given.items() if key in INPUT_FILES}
+    record["config"]["car"]["gene_sets"] = given["gene_sets"]
+    (study / "run.json").write_text(json.dumps(record))
+    options = ["run", "--config", "run.json", "--methods", "zcut", "--no-report", "--out", "again"]
+    assert "--set pathways.test=two_part" in stagewise(*options, cwd=study).stdout
+    stored = folder_table(study / "out" / table)
+    assert_holds(folder_table(study / "again" / table), stored, table)
+    assert "camera" not in stagewise(*options, "--set", "pathways.test=two_part", cwd=study).stdout
+    assert folder_table(study / "again" / table)["p_value"].min() != stored["p_value"].min()

@@ -83,7 +83,9 @@ def unpack(release, place):
 
 
 def rerun(release, study, out):
-    command.stagewise("run", "--config", FOLDERS[release][out], "--out", out, cwd=study)
+    """With the config that made the folder, and the ranked test that was then the default."""
+    options = ["--config", FOLDERS[release][out], "--set", "pathways.test=camera"]
+    command.stagewise("run", *options, "--out", out, cwd=study)
 
 
 def folder_table(path):

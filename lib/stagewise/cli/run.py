@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from stagewise.cli.launch import add_workflow_arguments, assemble_config, launch
+from stagewise.config.resolve import one_or_list
 from stagewise.config.schema import Config
 from stagewise.messages import Note, counted
 from stagewise.methods import METHOD_NAMES
@@ -28,10 +29,9 @@ _FLAGS = {
     "compare": ("design.compare", "PAIRS", "baseline (the default), successive or all levels"),
     "lfc": ("design.lfc", "X", "test that an effect exceeds X in size, not merely zero"),
     "subject": ("design.subject", "COLUMN", "samples that share its value are correlated"),
-    "features": ("input.features", "FILE", "annotation, such as gene symbols"),
+    "features": ("input.features", "FILE", "annotation, such as gene symbols: a table or a GTF"),
     "tx2gene": ("input.tx2gene", "FILE", "a GTF or table that gives each transcript's gene"),
     "lengths": ("input.lengths", "FILE", "average transcript lengths, as from nf-core/rnaseq"),
-    "gene-sets": ("input.gene_sets", "FILE", "gene sets in GMT format"),
     "fdr": ("threshold.fdr", "RATE", "the false discovery rate (default 0.05)"),
 }
 _NAMED = {
@@ -59,6 +59,13 @@ class _Named(argparse.Action):
 def add_arguments(parser: argparse.ArgumentParser, needs_out: bool = True) -> None:
     for flag, (key, metavar, text) in _FLAGS.items():
         parser.add_argument(f"--{flag}", dest=key, metavar=metavar, help=text)
+    parser.add_argument(
+        "--gene-sets",
+        action="extend",
+        nargs="+",
+        metavar="FILE",
+        help="gene sets in GMT format; several files are each corrected by themselves",
+    )
     for flag, (key, metavar, example) in _NAMED.items():
         text = f'such as "{example}"; may be repeated'
         parser.add_argument(f"--{flag}", dest=key, action=_Named, metavar=metavar, help=text)
@@ -76,6 +83,11 @@ def config_from(arguments: argparse.Namespace, beneath: Config | None = None) ->
     """The resolved config that the command line describes."""
     keys = [key for key, _, _ in (_FLAGS | _NAMED).values()] + ["report.enabled"]
     flags = {key: getattr(arguments, key) for key in keys} | {"simulate": {"study": None}}
+    # Commas part the files as they part --methods, unless they belong to a file's name.
+    named = (
+        [word] if Path(word).exists() else word.split(",") for word in arguments.gene_sets or ()
+    )
+    flags["input.gene_sets"] = one_or_list([file for files in named for file in files if file])
     return assemble_config(arguments, flags, beneath)
 
 

@@ -133,7 +133,8 @@ def resolve_config(given: Mapping[str, Any], base: Path | None = None) -> Config
     """Check `given` against the schema and fill in the defaults.
 
     Keys marked `format: path` become absolute; relative ones start from `base`, by default the
-    working directory. All mistakes are reported together.
+    working directory. All mistakes are reported together. A key marked `needs: {other.key: value}`
+    may be set only if that other key has that value.
     """
     schema = config_schema()
     config: Config = _complete(given, schema, base or Path.cwd())
@@ -151,6 +152,11 @@ def resolve_config(given: Mapping[str, Any], base: Path | None = None) -> Config
         raise InputError(*problems)
     _inherit(config, schema)
     _keep_former_defaults(config, given, schema)
+    for key, child in schema_keys(schema):
+        needs = child.get("needs", {}) if _value(config, key) is not None else {}
+        for other, value in needs.items():
+            if _value(config, other) != value:
+                raise InputError(f"config: {key} applies only if {other} is {value}. Set that too.")
     return config
 
 
@@ -161,6 +167,11 @@ def merge(config: Mapping[str, Any], changes: Mapping[str, Any]) -> Config:
         both_blocks = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
         merged[key] = merge(merged[key], value) if both_blocks else value
     return merged
+
+
+def one_or_list(paths: list[str]) -> str | list[str] | None:
+    """The value of a key that takes one file or several."""
+    return paths if len(paths) > 1 else next(iter(paths), None)
 
 
 def default_options(block: str, **changes: Any) -> Config:
@@ -196,13 +207,22 @@ def _complete(value: Any, schema: Schema, base: Path) -> Any:
     return _scalar(value, kinds)
 
 
+def _value(config: Config, key: str) -> Any:
+    value: Any = config
+    for name in key.split("."):
+        value = (value or {}).get(name)
+    return value
+
+
 def _inherit(config: Config, schema: Schema) -> None:
-    """Give each empty key that is marked `inherit: other.key` the value of that other key."""
+    """Give each empty key that is marked `inherit: other.key` that key's value, or its first."""
     for key, child in schema_keys(schema):
         if "inherit" in child:
             *blocks, name = key.split(".")
-            block = reduce(getitem, blocks, config)
-            block[name] = block[name] or reduce(getitem, child["inherit"].split("."), config)
+            block, other = reduce(getitem, blocks, config), _value(config, child["inherit"])
+            block[name] = block[name] or (
+                next(iter(other), None) if isinstance(other, list) else other
+            )
 
 
 def _keep_former_defaults(config: Config, given: Mapping[str, Any], schema: Schema) -> None:

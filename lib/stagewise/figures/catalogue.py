@@ -90,6 +90,13 @@ PATHWAYS = FigureInfo(
     "list's genes, and a darker one is harder to explain by chance.",
     "calls:pathway_dots",
 )
+GENE_SET_SCORES = FigureInfo(
+    "gene_set_scores",
+    "Gene sets in each sample",
+    "Each row is a called set, and its score is the mean of its genes. A sound finding colours "
+    "most samples of a group alike; one strong column means that a single sample drives it.",
+    "heat_map:set_heat_map",
+)
 AGREEMENT = FigureInfo(
     "agreement",
     "Shared calls",

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, FloatArray, IntArray, Table, TextArray
+from stagewise.arrays import BoolArray, FloatArray, IntArray, Table, TextArray, stacked_tables
 from stagewise.messages import Note
 from stagewise.study import Features
 
@@ -109,5 +109,5 @@ def _stacked(tables: Sequence[Table], label_of: dict[str, str]) -> Table:
         return tables[0]
     # The columns of an empty table have no type of their own, and would turn counts into decimals.
     filled = [table for table in tables if len(table["level"])] or tables
-    whole = {name: np.concatenate([table[name] for table in filled]) for name in filled[0]}
+    whole = stacked_tables(filled)
     return whole | {"level": np.array([label_of[name] for name in whole["level"]], dtype=object)}

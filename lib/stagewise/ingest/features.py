@@ -71,8 +71,12 @@ def annotated(features: Features, table: TextTable) -> tuple[Features, tuple[Not
         shared = [len(wanted.intersection(cells) - {""}) for cells in columns]
     key = int(np.argmax(shared))
     keys = columns[key]
-    if not shared[key]:
-        ids, key, keys = _unversioned(ids), 0, _unversioned(columns[0])
+    # Versions may be lacking on one side, or differ between two releases of the annotation.
+    plain = [list(map(unversioned, names)) for names in (ids, keys) if shared[key] < len(wanted)]
+    if plain and sum(map(set(plain[1]).__contains__, plain[0])) > sum(
+        map(set(keys).__contains__, ids)
+    ):
+        ids, keys = plain
         notes.append(Note(f"Ensembl IDs were matched to {table.name} without their versions."))
     first = dict(zip(reversed(keys), range(len(keys) - 1, -1, -1), strict=True))
     rows = np.array([first.get(name, len(keys)) for name in ids], dtype=np.int64)
@@ -128,8 +132,9 @@ def _are_symbols(cells: TextArray, ids: TextArray) -> bool:
     return 2 * len(symbols) > len(filled)
 
 
-def _unversioned(ids: Sequence[str]) -> list[str]:
-    return [name.partition(".")[0] if name.startswith("ENS") else name for name in ids]
+def unversioned(name: str) -> str:
+    """An Ensembl ID without its version; any other name as it is."""
+    return name.partition(".")[0] if name.startswith("ENS") else name
 
 
 # -- IDs that need a rule: none, repeated, turned into dates, or not features at all

@@ -17,6 +17,7 @@ from stagewise.ingest.reading import read_study
 from stagewise.ingest.rows import PREVIEW_ROWS
 from stagewise.ingest.source import Source
 from stagewise.ingest.tables import TextTable, cell_text, cleaned, sheet_from_table
+from stagewise.ingest.text import Text
 from stagewise.legacy import keep_former_names
 from stagewise.messages import InputError, Note, Problems, quoted
 from stagewise.spelling import find_column, label
@@ -200,7 +201,7 @@ class FrameSource(Source):
         return read_study(self.files, options, self)
 
     @cached_property
-    def annotation(self) -> TextTable | None:
+    def annotation(self) -> TextTable | Text | None:
         return super().annotation if self._features is None else text_table(self._features)
 
     def top(self) -> MatrixFile:

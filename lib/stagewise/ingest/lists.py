@@ -1,7 +1,7 @@
 """Lists of names: genes to exclude, gene sets, and the edges of a network."""
 
 import csv
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike, fspath
@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from stagewise.arrays import FloatArray
+from stagewise.design.sheet import distinct_names
 from stagewise.ingest.tables import TextTable, cell_text, cleaned, parse_numbers, read_table
 from stagewise.ingest.text import container, read_text
 from stagewise.messages import InputError, Note
@@ -25,8 +26,11 @@ class GeneSet:
     members: tuple[str, ...]
 
 
-GivenSets: TypeAlias = str | PathLike[str] | Mapping[str, GeneSet | Iterable[object]]
-"""A GMT file, or each set's name with its members."""
+_File: TypeAlias = str | PathLike[str]
+GivenSets: TypeAlias = _File | Sequence[_File] | Mapping[str, GeneSet | Iterable[object]]
+"""One GMT file or several, or each set's name with its members."""
+Collections: TypeAlias = Mapping[str, Mapping[str, GeneSet]]
+"""The sets of each file, by the file's name."""
 
 
 def read_names(path: str) -> list[str]:
@@ -88,6 +92,23 @@ def read_gene_sets(path: str) -> dict[str, GeneSet]:
             "description and its members, parted by tabs."
         )
     return sets
+
+
+def gene_set_files(given: GivenSets | None) -> list[str]:
+    """The paths in `input.gene_sets`, or in that argument of `analyze`."""
+    listed = given if isinstance(given, list | tuple) else [given]
+    return list(dict.fromkeys(fspath(p) for p in listed if isinstance(p, str | PathLike) and p))
+
+
+def as_collections(given: GivenSets | None) -> Collections:
+    """The sets of each file, which goes by its name without ".gmt". A dictionary has no name."""
+    if not isinstance(given, list | tuple | str | PathLike):
+        return {} if given is None else {"": as_gene_sets(given)}
+    files = gene_set_files(given)
+    if isinstance(given, list | tuple) and not all(isinstance(p, str | PathLike) for p in given):
+        raise InputError("gene_sets: a list must hold the paths of GMT files.")
+    names = [Path(file).name.partition(".gmt")[0] or Path(file).name for file in files]
+    return dict(zip(distinct_names(names), map(as_gene_sets, files), strict=True))
 
 
 def as_gene_sets(given: GivenSets | None) -> dict[str, GeneSet]:

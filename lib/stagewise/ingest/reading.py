@@ -22,6 +22,7 @@ from stagewise.ingest.features import (
     without_non_features,
 )
 from stagewise.ingest.grid import Cells
+from stagewise.ingest.gtf import gtf_annotation
 from stagewise.ingest.matching import INPUT_COLUMN, match_samples
 from stagewise.ingest.matrix_file import MatrixFile, evident_samples, other_columns, spelling_of
 from stagewise.ingest.opening import open_matrix
@@ -29,6 +30,7 @@ from stagewise.ingest.pseudobulk import check_values
 from stagewise.ingest.selection import Selection, select_samples
 from stagewise.ingest.source import Source
 from stagewise.ingest.tables import TextTable
+from stagewise.ingest.text import Text
 from stagewise.ingest.transcripts import as_gene_counts, lengths_file
 from stagewise.messages import InputError, Note, Problems, counted, quoted
 from stagewise.spelling import find_column, folded, looks_numeric
@@ -301,7 +303,7 @@ def _filled(
     matrix: MatrixFile,
     columns: list[int],
     known: list[int],
-    table: TextTable | None,
+    table: TextTable | Text | None,
     files: Mapping[str, Any],
     problems: Problems,
 ) -> Study:
@@ -337,6 +339,8 @@ def _filled(
         study = as_gene_counts(study, grid.name, lengths, files)
     if table is not None and len(study.features):
         with problems.gathering():
+            if isinstance(table, Text):
+                table = gtf_annotation(table, list(study.features.ids))
             features, notes = annotated(study.features, table)
             study = replace(study, features=features).noting(*notes)
     return finished(study, grid.name, files)

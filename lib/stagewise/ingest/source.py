@@ -14,12 +14,14 @@ from stagewise.ingest import limits
 from stagewise.ingest.features import FEATURE_HEADERS
 from stagewise.ingest.formats.labelled import TRAITS_WAY_OUT, trait_columns
 from stagewise.ingest.grid import ColumnGrid, Spelling, holds_numbers
+from stagewise.ingest.gtf import is_gtf
 from stagewise.ingest.matching import match_samples
 from stagewise.ingest.matrix_file import MatrixFile, id_column, spelling_of
 from stagewise.ingest.opening import open_matrix, open_sheet
 from stagewise.ingest.pseudobulk import CellSheet, Pool, check_names, summed
 from stagewise.ingest.rows import ID_HEADERS
 from stagewise.ingest.tables import TextTable, read_table
+from stagewise.ingest.text import Text, read_text
 from stagewise.messages import InputError, Note, Problems, quoted
 from stagewise.spelling import folded
 
@@ -203,9 +205,11 @@ class Source:
         return sheet
 
     @cached_property
-    def annotation(self) -> TextTable | None:
-        """The table of `input.features`, if there is one."""
+    def annotation(self) -> TextTable | Text | None:
+        """The table of `input.features`, if there is one; the text of a GTF."""
         path, encoding = self.files.get("features"), self.files.get("encoding")
+        if path and is_gtf(path, encoding):
+            return read_text(path, encoding)
         return read_table(path, expect=FEATURE_HEADERS, encoding=encoding) if path else None
 
     def samples(self, options: Mapping[str, Any]) -> tuple[Sheet, Mapping[str, Any]]:

@@ -15,22 +15,17 @@ import numpy as np
 
 from stagewise.arrays import FloatArray, IntArray, thinned_to_at_least
 from stagewise.design.sheet import counts_rows
+from stagewise.ingest.gtf import gtf_columns, is_gtf
 from stagewise.ingest.matching import INPUT_COLUMN
 from stagewise.ingest.matrix_file import MatrixFile, id_column, spelling_of
 from stagewise.ingest.tables import read_table
-from stagewise.ingest.text import Text, container, read_text
+from stagewise.ingest.text import read_text
 from stagewise.messages import InputError, Note, counted, quoted
 from stagewise.spelling import find_column, folded
 from stagewise.study import Features, Study
 
 # -- Each transcript's gene: from a table, a GTF, or GENCODE's own names
 
-_GTF_LINE = re.compile(rb"(?m)^(?:[^\t\n]*\t){3}\d+\t\d+\t[^\t\n]*\t[-+.?]\t[.012]\t")
-_GTF_TOP = 2**18
-_ATTRIBUTES = [
-    re.compile(rb'\b%s[ =]+"*([^";\n]+)' % name)
-    for name in (b"transcript_id", b"gene_id", b"gene_name")
-]
 _SPELLINGS: dict[str, Callable[[str], str]] = {
     "": str,
     ' up to the first "|"': lambda name: name.partition("|")[0],
@@ -120,23 +115,13 @@ def _grouped(ids: Sequence[str], pairs: Sequence[tuple[str, str]], source: str) 
 
 
 def _columns(path: str, encoding: str | None) -> tuple[str, list[list[str]]]:
-    if container(path) == "text" and _GTF_LINE.search(read_text(path, encoding, _GTF_TOP).data):
+    if is_gtf(path, encoding):
         text = read_text(path, encoding)
-        return text.name, _gtf_columns(text)
+        return text.name, gtf_columns(text, "transcript", ("transcript_id", "gene_id", "gene_name"))
     # A header, if there is one, does no harm as one more row.
     table = read_table(path, has_header=False, encoding=encoding)
     columns = [cells for cells in table.columns if not counts_rows(cells[1:])]
     return table.name, columns or list(table.columns)
-
-
-def _gtf_columns(text: Text) -> list[list[str]]:
-    """Transcripts, genes and gene names: from the lines of transcripts, or else of exons."""
-    lines = re.findall(rb"\ttranscript\t[^\n]*", text.data)
-    lines = lines or re.findall(rb"\t(?:exon|CDS)\t[^\n]*", text.data)
-    return [
-        [found[1].decode() if found else "" for found in map(attribute.search, lines)]
-        for attribute in _ATTRIBUTES
-    ]
 
 
 def _unlike(columns: Sequence[list[str]], ids: Sequence[str]) -> list[list[str]]:

@@ -336,6 +336,18 @@ class SubjectModel:
         unscaled_se = found.unscaled_se * np.sqrt(inflation)
         return replace(found, unscaled_se=unscaled_se, subject_ratio=ratio, moderation=moderation)
 
+    def coefficients(
+        self, values: FloatArray, design: Design, weights: FloatArray | None
+    ) -> tuple[FloatArray, FloatArray]:
+        """Each feature's coefficients, and its λ; 0 where it has none."""
+        found = np.empty((len(values), design.model_matrix().shape[1]))
+        ratio = np.full(len(values), self.common_ratio or 0.0)
+        for solution, own in self._fits(values, design, weights):
+            found[solution.rows] = solution.coefficients
+            if own is not None:
+                ratio[solution.rows] = np.nan_to_num(own.ratio)
+        return found, np.maximum(ratio, 0)
+
     def _fits(
         self, values: FloatArray, design: Design, weights: FloatArray | None
     ) -> Iterator[tuple[Solution, Components | None]]:

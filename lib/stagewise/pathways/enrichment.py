@@ -8,7 +8,7 @@ from itertools import groupby, islice
 import numpy as np
 from scipy.special import gammaln
 
-from stagewise.arrays import BoolArray, FloatArray, IntArray, Table, tied_order
+from stagewise.arrays import BoolArray, FloatArray, IntArray, Table, stacked_tables, tied_order
 from stagewise.error_rates import benjamini_hochberg
 from stagewise.ingest.lists import GeneSet
 from stagewise.messages import Note
@@ -89,6 +89,7 @@ _COLUMNS = {
     "set_genes": int,
     "background_genes": int,
     "genes": object,
+    "collection": object,
 }
 
 
@@ -109,6 +110,7 @@ def over_representation(
     excluded: BoolArray,
     min_size: int = 5,
     max_size: int = 500,
+    collection: str = "",
 ) -> Enrichment:
     """Test every set in every list, by genes and against the analysed genes.
 
@@ -126,14 +128,14 @@ def over_representation(
         which, part = _test(index, chosen, background, min_size, max_size)
         part["list_type"] = np.full(len(which), listed.kind, dtype=object)
         part["list"] = np.full(len(which), listed.name, dtype=object)
+        part["collection"] = np.full(len(which), collection, dtype=object)
         parts.append(part | {"gene_set": names[which], "description": descriptions[which]})
 
     analysed = index.collapse(~excluded)
     sizes = np.bincount(index.member_set[analysed[index.member_gene]], minlength=len(sets))
     tested_sets = int(((sizes >= min_size) & (sizes <= max_size)).sum())
     notes = index.notes + (() if tested_sets else none_of_that_size(index, min_size, max_size))
-    table = {name: np.concatenate([part[name] for part in parts]) for name in _COLUMNS}
-    return Enrichment(table, int(analysed.sum()), tested_sets, notes)
+    return Enrichment(stacked_tables(parts), int(analysed.sum()), tested_sets, notes)
 
 
 def noting_circularity(enrichment: Enrichment, method: str) -> Enrichment:
@@ -208,8 +210,12 @@ class ListDigest:
 def digest(table: Table, levels: Sequence[str], fdr: float) -> list[ListDigest]:
     """A digest of each list that has rows in `pathways.tsv`."""
     digests, titles = [], set_titles(table)
-    keys = list(zip(table["list_type"], table["list"], strict=True))
-    for (kind, name), group in groupby(range(len(keys)), keys.__getitem__):
+    files = table.get("collection", [""] * len(table["list"]))
+    keys, several = (
+        list(zip(table["list_type"], table["list"], files, strict=True)),
+        len(set(files)) > 1,
+    )
+    for (kind, name, file), group in groupby(range(len(keys)), keys.__getitem__):
         rows = list(group)
         passes = table["q_value"][rows] <= fdr
         worthy = passes | (table["overlap"][rows] >= _RECURS)
@@ -218,7 +224,7 @@ def digest(table: Table, levels: Sequence[str], fdr: float) -> list[ListDigest]:
             ListDigest(
                 kind,
                 name,
-                _label(kind, name, levels),
+                _label(kind, name, levels) + f" ({file})" * several,
                 int(table["list_genes"][rows[0]]),
                 int(passes.sum()),
                 tuple(_pathway(table, row, titles) for row in shown),

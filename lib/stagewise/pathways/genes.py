@@ -1,20 +1,25 @@
 """From features to genes, ranked lists of genes, and the sets that hold them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, repeat
 
 import numpy as np
 
 from stagewise.arrays import BoolArray, FloatArray, IntArray, TextArray
-from stagewise.ingest.features import one_name_each
+from stagewise.ingest.features import names_in, one_name_each, unversioned
 from stagewise.ingest.lists import GeneSet
 from stagewise.legacy import keep_former_names
 from stagewise.messages import Note, quoted
 from stagewise.study import Features
 
 _HARDLY_ANY = 0.05
+_VERSIONS = ", with Ensembl's versions ignored"
+_CASE = (
+    ", with letter case ignored, since hardly any match as written. That carries sets from one "
+    "species to another by name alone, and misses the genes that are named otherwise"
+)
 
 
 @dataclass(frozen=True)
@@ -44,8 +49,7 @@ class GeneIndex:
 
 def index_genes(features: Features, sets: Mapping[str, GeneSet]) -> GeneIndex:
     """Match the sets' members to the symbols, the IDs or the annotation column that fits best."""
-    members = set(chain.from_iterable(gene_set.members for gene_set in sets.values()))
-    keys, source = _best_keys(features, members)
+    sets, members, keys, note = _matched(features, sets)
     symbols = one_name_each(features.symbols, members) if features.symbol_column else keys
     names = [
         symbol or (key if key in members else "") for symbol, key in zip(symbols, keys, strict=True)
@@ -62,7 +66,7 @@ def index_genes(features: Features, sets: Mapping[str, GeneSet]) -> GeneIndex:
         of_feature=np.array([position.get(name, -1) for name in names], dtype=np.intp),
         member_set=member_set,
         member_gene=member_gene,
-        notes=(_match_note(set(keys) - {""}, members, source),),
+        notes=(note,),
     )
 
 
@@ -92,6 +96,33 @@ def _memberships(
     return np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], max(genes, 1))
 
 
+def _matched(
+    features: Features, sets: Mapping[str, GeneSet]
+) -> tuple[Mapping[str, GeneSet], set[str], list[str], Note]:
+    """The sets and all their members as the features spell them, each feature's name, a note."""
+    members = set(chain.from_iterable(gene_set.members for gene_set in sets.values()))
+    keys, source = _best_keys(features, members)
+    matched, how = len(members.intersection(keys)), ""
+    # Any gain settles the versions. Case tells genes apart in some species, so it must gain much.
+    trials: list[tuple[Callable[[str], str], int, str]] = []
+    trials += [(unversioned, 1, _VERSIONS)] * any(name.startswith("ENS") for name in members)
+    trials += [(str.casefold, 2, _CASE)] * (2 * matched < min(len(members), len(set(keys))))
+    for spelling, gain, words in trials:
+        cells = set(chain(features.ids, *features.annotation.values()))
+        own = {spelling(name): name for cell in sorted(cells) for name in names_in(cell)}
+        named = {m: m if m in cells else own.get(spelling(m), m) for m in members}
+        respelt = set(named.values())
+        found = _best_keys(features, respelt) if respelt != members else (keys, source)
+        if len(respelt.intersection(found[0])) > gain * matched:
+            sets = {
+                name: GeneSet(each.description, tuple(map(named.__getitem__, each.members)))
+                for name, each in sets.items()
+            }
+            members, (keys, source), how = respelt, found, words
+            break
+    return sets, members, keys, _match_note(set(keys) - {""}, members, source, how)
+
+
 def _best_keys(features: Features, members: set[str]) -> tuple[list[str], str]:
     usual = "symbols" if features.symbol_column else "IDs"
     best = one_name_each(features.symbols, members), usual
@@ -108,17 +139,12 @@ def _best_keys(features: Features, members: set[str]) -> tuple[list[str], str]:
     return best
 
 
-def _match_note(keys: set[str], members: set[str], source: str) -> Note:
+def _match_note(keys: set[str], members: set[str], source: str, how: str) -> Note:
     matched = len(keys & members)
     counted = f"of the {len(members):,} names in the gene sets match the features'"
     if matched > _HARDLY_ANY * min(len(keys), len(members)):
-        return Note(f"{matched:,} {counted} {source}.")
-    ignoring_case = {key.casefold() for key in keys} & {member.casefold() for member in members}
-    advice = (
-        "More would match if letter case were ignored: are the sets for another species?"
-        if len(ignoring_case) > 2 * matched
-        else "Give gene symbols with --features, or use sets that list the same kind of name."
-    )
+        return Note(f"{matched:,} {counted} {source}{how}.")
+    advice = "Give gene symbols with --features, or use sets that list the same kind of name."
     few = f"Only {matched:,}" if matched else "None"
     return Note(
         f"{few} {counted} {source}, so the pathway results say little. The sets list "

@@ -6,23 +6,38 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from stagewise.arrays import BoolArray, IntArray, missing_per_row, observed_means, tied, tied_order
+from stagewise.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    Table,
+    missing_per_row,
+    observed_means,
+    stacked_tables,
+    tied,
+    tied_order,
+)
 from stagewise.design import Hypothesis
+from stagewise.design.sheet import distinct_names
 from stagewise.error_rates import benjamini_hochberg
 from stagewise.ingest.lists import GeneSet
+from stagewise.linear.adjusted import plotted_values
+from stagewise.linear.model import some_features
 from stagewise.messages import Note, quoted
-from stagewise.pathways.camera import (
+from stagewise.pathways.genes import index_genes, leaders, none_of_that_size
+from stagewise.pathways.ranking import GeneSetTests, Ranking
+from stagewise.pathways.statistics import (
     GeneScores,
     SetStatistics,
+    SetTest,
     any_difference,
     compare_with_rest,
     driving_genes,
     feature_scores,
+    mean_effects,
     membership,
     set_courses,
 )
-from stagewise.pathways.genes import index_genes, leaders, none_of_that_size
-from stagewise.pathways.ranking import GeneSetTests, Ranking
 from stagewise.patterns.course_step import level_order
 from stagewise.study import Study
 
@@ -39,10 +54,13 @@ def ranked_tests(
     max_size: int = 500,
     trend: bool = False,
     ordered: bool | str = "auto",
+    test: str = "two_part",
+    correlation: float | None = None,
 ) -> GeneSetTests:
     """Test every set in every hypothesis, against the other genes that are not `excluded`.
 
-    `trend` and `ordered` are the settings `moderated_t.trend` and `patterns.ordered`.
+    `trend` and `ordered` are the settings `moderated_t.trend` and `patterns.ordered`, and the last
+    two are those of `pathways`.
     """
     index = index_genes(study.features, sets)
     of_feature = index.of_feature if excluded is None else np.where(excluded, -1, index.of_feature)
@@ -76,20 +94,48 @@ def ranked_tests(
     overall = any_difference(design) if order else None
     asked = study.with_hypotheses(design.hypotheses + ((overall,) if overall else ()))
     scores = feature_scores(asked, feature, trend)
-    rankings = tuple(_ranking(h, next(scores), members, fdr, allowed) for h in design.hypotheses)
-    found = replace(found, rankings=rankings)
+    chosen = SetTest(test, correlation)
+    rankings = []
+    for hypothesis in design.hypotheses:
+        own = next(scores)
+        tests = compare_with_rest(own, members, hypothesis.signed, chosen, allowed)
+        rankings.append(_ranking(hypothesis, own, tests, members, fdr))
+    found = replace(found, rankings=tuple(rankings))
     if order and overall:
         own = next(scores)
-        tests = compare_with_rest(own, members, signed=False)
-        found = replace(
-            found, courses=set_courses(design, order, own, tests, _tested(tests, allowed), fdr)
-        )
-    return replace(found, notes=(*found.notes, *_notes(study, found)))
+        tests = compare_with_rest(own, members, False, chosen, allowed)
+        found = replace(found, courses=set_courses(design, order, own, tests, _tested(tests), fdr))
+    return replace(found, notes=(*found.notes, *_notes(study, found, chosen)))
 
 
-def _tested(found: SetStatistics, sizes: range) -> IntArray:
-    fits = (found.genes >= sizes.start) & (found.genes < sizes.stop)
-    return np.flatnonzero(fits & ~np.isnan(found.p_value))
+def set_scores(study: Study, tests: GeneSetTests) -> FloatArray:
+    """All sets × samples: the mean of a set's genes, each less its own mean over the samples.
+
+    The values are those for plots, so a score is in the unit of an effect. It is NaN where a sample
+    has none of the genes.
+    """
+    values = plotted_values(some_features(study, tests.feature))
+    seen = ~np.isnan(values)
+    centred = np.where(seen, values - observed_means(values)[:, None], 0)
+    members = membership(np.diff(tests.member_starts), tests.member_genes, len(values))
+    count = members @ seen.astype(float)
+    return np.asarray(members @ centred / np.where(count > 0, count, np.nan))
+
+
+def score_table(study: Study, tests: GeneSetTests) -> Table:
+    """`gene_set_scores.tsv`: the `set_scores` of each set that was tested."""
+    parts = []
+    for each in tests.collections:
+        sets = np.unique(np.concatenate([np.empty(0, int), *(r.sets for r in each.rankings)]))
+        scores = set_scores(study, each)[sets].T if len(sets) else np.empty((len(study.samples), 0))
+        columns = [each.names[sets], np.full(len(sets), each.collection, dtype=object), *scores]
+        names = distinct_names(["gene_set", "collection", *study.samples])
+        parts.append(dict(zip(names, columns, strict=True)))
+    return stacked_tables(parts)
+
+
+def _tested(found: SetStatistics) -> IntArray:
+    return np.flatnonzero(~np.isnan(found.p_value))
 
 
 def _representatives(study: Study, of_feature: IntArray) -> IntArray:
@@ -105,17 +151,23 @@ def _representatives(study: Study, of_feature: IntArray) -> IntArray:
 
 
 def _ranking(
-    hypothesis: Hypothesis, scores: GeneScores, members: sparse.csr_array, fdr: float, sizes: range
+    hypothesis: Hypothesis,
+    scores: GeneScores,
+    found: SetStatistics,
+    members: sparse.csr_array,
+    fdr: float,
 ) -> Ranking:
-    found = compare_with_rest(scores, members, hypothesis.signed)
-    tested = _tested(found, sizes)
+    tested = _tested(found)
     order = tested[tied_order(found.p_value[tested])]
     names = ("genes", "direction", "p_value", "statistic", "df", "correlation")
     columns = {name: getattr(found, name)[order] for name in names}
     columns["q_value"] = benjamini_hochberg(columns["p_value"])
     columns["call"] = columns["direction"] * (columns["q_value"] <= fdr)
+    members = members[order]
+    columns |= mean_effects(scores, members, hypothesis.signed)
+    columns["change_q_value"] = benjamini_hochberg(columns["change_p_value"])
 
-    drivers = driving_genes(members[order], scores.z, found.shift[order])
+    drivers = driving_genes(members, scores.z, found.shift[order])
     leader = np.arange(len(order))
     folded = max(int(np.count_nonzero(columns["call"])), _FOLDED_AT_LEAST)
     leader[:folded] = list(leaders(genes.tolist() for genes in drivers[:folded]))
@@ -132,7 +184,7 @@ def _ranking(
     )
 
 
-def _notes(study: Study, found: GeneSetTests) -> Iterator[Note]:
+def _notes(study: Study, found: GeneSetTests, test: SetTest) -> Iterator[Note]:
     rankings = found.rankings
     if untested := [ranking.name for ranking in rankings if not len(ranking.sets)]:
         yield Note(
@@ -140,11 +192,23 @@ def _notes(study: Study, found: GeneSetTests) -> Iterator[Note]:
             "replicated values, both in the set and outside it.",
             warning=True,
         )
-    df = min((np.median(r.columns["df"]) for r in rankings if len(r.sets)), default=np.inf)
+    if test.name == "camera":
+        yield Note(
+            "The gene sets were tested by camera, which "
+            + (
+                "with an estimated correlation seldom calls a set where many genes change. The "
+                "run.json of an earlier release keeps this test."
+                if test.correlation is None
+                else "with a fixed correlation often calls sets whose genes merely move together."
+            )
+            + " For the default test, add --set pathways.test=two_part."
+        )
+    silent = [r for r in rankings if len(r.sets) and not r.columns["call"].any()]
+    df = min((np.median(r.columns["df"]) for r in silent), default=np.inf)
     if df < _FEW_DF:
         yield Note(
             f"Only {df:.0f} degrees of freedom show how the genes of a set move together, so the "
-            "ranked tests call only very large shifts. Their order is still a guide."
+            "ranked tests can miss a set that does change."
         )
     if study.design.lfc:
         yield Note(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray, Table, TextArray, tied_order
+from stagewise.arrays import FloatArray, IntArray, Table, TextArray, stacked_tables, tied_order
 from stagewise.messages import Note
 from stagewise.pathways.enrichment import GENE_SEPARATOR
 from stagewise.patterns.courses import Courses
@@ -25,6 +25,12 @@ _COLUMNS = {
     "description": object,
     "folded_under": object,
     "driving_genes": object,
+    "effect": float,
+    "effect_lower": float,
+    "effect_upper": float,
+    "change_p_value": float,
+    "change_q_value": float,
+    "collection": object,
 }
 
 
@@ -42,7 +48,7 @@ class Ranking:
     sets
         Each row's index in `GeneSetTests.names`.
     columns
-        For each row, the table's numbers from `genes` to `correlation`.
+        For each row, the table's numbers.
     leader
         The row that each is folded under, or its own.
     driver_starts, driver_genes
@@ -91,6 +97,9 @@ class GeneSetTests:
         One for each hypothesis of the design; none if the study allows no test.
     courses
         With an entry for each of `names`; None unless there are three or more ordered levels.
+    collection, further
+        The name of the sets' file, and the tests of any further files, each made by itself. `notes`
+        holds theirs too.
     """
 
     genes: TextArray
@@ -103,6 +112,13 @@ class GeneSetTests:
     rankings: tuple[Ranking, ...]
     notes: tuple[Note, ...]
     courses: Courses | None = None
+    collection: str = ""
+    further: tuple["GeneSetTests", ...] = ()
+
+    @property
+    def collections(self) -> tuple["GeneSetTests", ...]:
+        """The tests of each file."""
+        return (self, *self.further)
 
     def members(self, gene_set: int) -> IntArray:
         """A set's analysed genes. Some may have no score in a given hypothesis."""
@@ -118,10 +134,13 @@ class GeneSetTests:
         return {key: sets for key, sets in groups.items() if len(sets)}
 
     def table(self) -> Table:
-        """`gene_set_tests.tsv`."""
+        """`gene_set_tests.tsv`, one file of sets after another."""
+        tables = [each._own_table() for each in self.collections]
+        return stacked_tables([table for table in tables if len(table["contrast"])] or tables)
+
+    def _own_table(self) -> Table:
         parts: list[Table] = [{name: np.empty(0, kind) for name, kind in _COLUMNS.items()}]
-        parts += map(self._rows, self.rankings)
-        table = {name: np.concatenate([part[name] for part in parts]) for name in _COLUMNS}
+        table = stacked_tables(parts + [self._rows(ranking) for ranking in self.rankings])
         if self.courses is None:
             return table
         sets = np.concatenate([ranking.sets for ranking in self.rankings])
@@ -137,11 +156,18 @@ class GeneSetTests:
         names, rows = self.names[ranking.sets], np.arange(len(ranking.sets))
         genes, starts = self.genes[ranking.driver_genes].tolist(), ranking.driver_starts.tolist()
         drivers = [GENE_SEPARATOR.join(genes[starts[row] : starts[row + 1]]) for row in rows]
-        return ranking.columns | {
-            "contrast": np.full(len(rows), ranking.name, dtype=object),
-            "gene_set": names,
-            "level": np.full(len(rows), ranking.label, dtype=object),
-            "description": self.descriptions[ranking.sets],
-            "folded_under": np.where(ranking.leader == rows, "", names[ranking.leader]),
-            "driving_genes": np.array(drivers, dtype=object),
-        }
+        # The tests that an earlier release stored have no mean effects.
+        lacking = {name: np.full(len(rows), np.nan) for name in _COLUMNS}
+        return (
+            lacking
+            | ranking.columns
+            | {
+                "collection": np.full(len(rows), self.collection, dtype=object),
+                "contrast": np.full(len(rows), ranking.name, dtype=object),
+                "gene_set": names,
+                "level": np.full(len(rows), ranking.label, dtype=object),
+                "description": self.descriptions[ranking.sets],
+                "folded_under": np.where(ranking.leader == rows, "", names[ranking.leader]),
+                "driving_genes": np.array(drivers, dtype=object),
+            }
+        )

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray, Table, TextArray
+from stagewise.arrays import FloatArray, IntArray, Table, TextArray, stacked_tables
 
 
 def agreement_table(calls: Mapping[str, IntArray], levels: Sequence[str]) -> Table:
@@ -61,8 +61,7 @@ def shared_changes(results: Sequence[Calls]) -> Table:
     lists: dict[tuple[str, str], list[Calls]] = {}
     for result in results:
         lists.setdefault((result.method, result.contrast), []).append(result)
-    tables = [_side_by_side(alike, values) for alike in lists.values()]
-    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    return stacked_tables([_side_by_side(alike, values) for alike in lists.values()])
 
 
 def _side_by_side(results: Sequence[Calls], values: Sequence[str]) -> Table:

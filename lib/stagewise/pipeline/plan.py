@@ -128,7 +128,7 @@ def recorded_files(config: Mapping[str, Any]) -> dict[str, str]:
 def _paths(key: str, value: Any, schema: Any) -> dict[str, str]:
     if not value or not isinstance(schema, dict):
         return {}
-    if schema.get("format") == "path":
+    if schema.get("format") == "path" and isinstance(value, str):
         return {key: value}
     if isinstance(value, list):
         children = [(index, item, schema.get("items")) for index, item in enumerate(value)]

@@ -174,19 +174,29 @@ def _patterns(run: RunResults) -> Passage:
 
 
 def _ranked_tests(run: RunResults) -> Passage:
-    rankings = run.set_tests.rankings if run.set_tests else ()
-    if not (tested := max((len(ranking.sets) for ranking in rankings), default=0)):
+    files = run.set_tests.collections if run.set_tests else ()
+    if not (tested := sum(max((len(r.sets) for r in f.rankings), default=0) for f in files)):
         return Passage("")
-    sizes = run.config["pathways"]
+    options, references = run.config["pathways"], (WU_SMYTH_2012, BENJAMINI_HOCHBERG_1995)
+    if options["test"] == "two_part":
+        how = (
+            "by a t-test whose variance adds the noise that the set's genes share in the model's "
+            "residuals (after Wu and Smyth 2012) to the variance of drawing as many genes at random"
+        )
+    elif options["correlation"] is None:
+        how = "allowing for the set's correlation in the model's residuals (Wu and Smyth 2012)"
+    else:
+        how = f"assuming a correlation of {options['correlation']:g} (Wu and Smyth 2012)"
     text = (
         f"We compared the moderated statistics of each of {counted(tested, 'gene set')} "
-        f"({sizes['min_size']:,} to {sizes['max_size']:,} genes, one feature for each) with those "
-        "of all other genes, allowing for the set's correlation in the model's residuals "
-        "(Wu and Smyth 2012)"
-        + ", by Hotelling's T² for an F test" * bool(run.study.design.tests)
-        + "; the p-values were adjusted within each contrast (Benjamini and Hochberg 1995)."
+        f"({options['min_size']:,} to {options['max_size']:,} genes, one feature for each) with "
+        f"those of all other genes, {how}"
+        + ", and by Hotelling's T² for an F test" * bool(run.study.design.tests)
+        + "; the p-values were adjusted within each contrast"
+        + " and collection" * (len(files) > 1)
+        + " (Benjamini and Hochberg 1995)."
     )
-    return Passage(text, (WU_SMYTH_2012, BENJAMINI_HOCHBERG_1995))
+    return Passage(text, references)
 
 
 def _pathways(lead: MethodResults, run: RunResults) -> Passage:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,10 @@ from stagewise.threshold.rule import usable_rule
 
 _MOST_EACH, _FEWEST_EACH, _MOST_IN_ALL, _MISSES = 10, 3, 180, 5
 _MOST_DRIVERS, _PLACES = 8, 1000
+_CHANGE = ("effect", "effect_lower", "effect_upper", "change_q_value")
+
+WORTH_A_LOOK = 0.25
+"""The q-value up to which the page shows a set that was not called, as GSEA's users do."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,10 @@ class TopSet:
         The study's rows that measure its genes.
     places
         Where its genes rank among all, from 0 for the lowest score to 1,000 for the highest.
+    change
+        Its row's columns on whether its genes change at all; none in an earlier release's results.
+    collection
+        The name of its file.
     """
 
     key: str
@@ -62,6 +70,8 @@ class TopSet:
     folded: int
     features: IntArray
     places: IntArray
+    change: Mapping[str, float] = field(default_factory=dict)
+    collection: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,16 +85,28 @@ class TopSets:
 
 
 def top_sets(tests: GeneSetTests, contrasts: list[int]) -> dict[int, TopSets]:
-    """For each of these contrasts, its called sets that are folded under none, or its nearest."""
-    if not tests.rankings:
+    """For each of these contrasts, its called sets that are folded under none, and near misses."""
+    files = [each for each in tests.collections if each.rankings]
+    if not files:
         return {}
-    titles = set_titles({"gene_set": tests.names, "description": tests.descriptions})
-    most = min(_MOST_EACH, max(_FEWEST_EACH, _MOST_IN_ALL // len(contrasts)))
-    return {at: _of_ranking(tests, tests.rankings[at], at, titles, most) for at in contrasts}
+    most = min(_MOST_EACH, max(_FEWEST_EACH, _MOST_IN_ALL // len(contrasts) // len(files)))
+    titles = [set_titles({"gene_set": t.names, "description": t.descriptions}) for t in files]
+    found = {}
+    for at in contrasts:
+        parts = [
+            _of_ranking(each, each.rankings[at], f"{at}-" + f"{file}-" * bool(file), own, most)
+            for file, (each, own) in enumerate(zip(files, titles, strict=True))
+        ]
+        tested, called, distinct = np.sum(
+            [(p.tested, p.called, p.distinct) for p in parts], 0
+        ).tolist()
+        sets = sorted((top for part in parts for top in part.sets), key=lambda top: top.q_value)
+        found[at] = TopSets(tested, called, distinct, sets)
+    return found
 
 
 def _of_ranking(
-    tests: GeneSetTests, ranking: Ranking, contrast: int, titles: dict[str, str], most: int
+    tests: GeneSetTests, ranking: Ranking, key: str, titles: dict[str, str], most: int
 ) -> TopSets:
     columns, scored = ranking.columns, np.flatnonzero(~np.isnan(ranking.scores))
     place = np.full(len(ranking.scores), -1)
@@ -93,7 +115,8 @@ def _of_ranking(
     )
     distinct = int(np.count_nonzero(columns["call"][ranking.leading]))
     sets = []
-    for row in ranking.leading[: min(most, max(distinct, _MISSES))]:
+    worthy = (columns["call"] != 0) | (columns["q_value"] <= WORTH_A_LOOK)
+    for row in ranking.leading[worthy[ranking.leading]][: min(most, max(distinct, _MISSES))]:
         name, genes = tests.names[ranking.sets[row]], tests.members(ranking.sets[row])
         direction = int(columns["direction"][row]) * ranking.signed
         own, others = (
@@ -101,7 +124,7 @@ def _of_ranking(
         )
         sets.append(
             TopSet(
-                key=f"{contrast}-{row}",
+                key=f"{key}{row}",
                 name=name,
                 title=titles[name],
                 direction=direction,
@@ -112,6 +135,8 @@ def _of_ranking(
                 folded=len(ranking.folded(row)),
                 features=np.flatnonzero(np.isin(tests.of_feature, genes)),
                 places=np.sort(place[genes][place[genes] >= 0]),
+                change={name: float(columns[name][row]) for name in _CHANGE if name in columns},
+                collection=tests.collection,
             )
         )
     return TopSets(len(ranking.sets), int(np.count_nonzero(columns["call"])), distinct, sets)
@@ -190,6 +215,13 @@ class MethodResults:
         """The method's own columns of `patterns.tsv`."""
         columns = self.method.pattern_columns
         return columns(self.view.fit, self.calls) if columns else {}
+
+    @property
+    def near_misses(self) -> list[ListDigest]:
+        """The lists without an enriched set whose best is worth a look, the best first."""
+        lists = [d for d in self.pathway_lists if d.pathways and not d.enriched]
+        lists.sort(key=lambda digest: digest.pathways[0].q_value)
+        return [digest for digest in lists if digest.pathways[0].q_value <= WORTH_A_LOOK]
 
     @cached_property
     def pathway_lists(self) -> list[ListDigest]:

@@ -247,10 +247,11 @@ def _contrasts(run: RunResults) -> Table:
 
 
 def _gene_set_sheets(run: RunResults) -> list[Worksheet]:
-    if run.set_tests is None or not run.set_tests.rankings:
+    if run.set_tests is None or not any(each.rankings for each in run.set_tests.collections):
         return []
     about = (
-        "Ranked tests: whether a set's genes change more than the other genes. Rows with an empty "
+        "Ranked tests: whether a set's genes change more than the other genes. effect and "
+        "change_q_value say whether they change at all. Rows with an empty "
         "folded_under show each finding once. In an F test, direction is always 1."
     )
     return [_nearly_passing("gene set tests", about, run.set_tests.table(), run.methods[0])]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stagewise.arrays import stacked_tables
 from stagewise.design.sheet import distinct_names
 from stagewise.fit.result import Fit
 from stagewise.legacy import keep_former_names
@@ -17,7 +18,10 @@ from stagewise.study import Study
 
 NO_FIT = Fit(np.empty((0, 0)), np.empty((0, 0)))
 
-_STACKED = ("table", "patterns", "pattern_summary", "removed", "gene_set_tests", "sample_quality")
+_STACKED = (
+    *("table", "patterns", "pattern_summary", "removed"),
+    *("gene_set_tests", "gene_set_scores", "sample_quality"),
+)
 _MOST_SHOWN = 12
 
 
@@ -66,8 +70,8 @@ class Result:
         run. The tables above then hold those of all, led by the column `by`, and `fit` is empty.
     shared_changes
         With `by`, as `shared_changes.tsv`.
-    gene_set_tests
-        As `gene_set_tests.tsv`; empty without gene sets, and for a method without contrasts.
+    gene_set_tests, gene_set_scores
+        As the files of those names; empty without gene sets, and for a method without contrasts.
     sample_quality
         As `sample_quality.tsv`.
     methods
@@ -99,6 +103,7 @@ class Result:
     sample_quality: pd.DataFrame = field(default_factory=pd.DataFrame)
     methods: dict[str, "Result"] = field(default_factory=dict)
     origin: Origin | None = field(default=None, compare=False)
+    gene_set_scores: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def values(self) -> pd.DataFrame:
@@ -170,7 +175,7 @@ def result_of(
         return pd.DataFrame(tables.get(name, {}), copy=False)
 
     each = [tables[f"{method}/{name}"] for name in labels]
-    columns = {name: np.concatenate([table[name] for table in each]) for name in each[0]}
+    columns = stacked_tables(each)
     level = np.repeat(np.array([*labels.values()], dtype=object), len(each[0]["feature"]))
     columns = {"feature": columns["feature"], "level": level} | columns
     return Result(
@@ -180,6 +185,7 @@ def result_of(
         tables={name: frame(f"{method}/{name}") for name in further},
         removed=frame("removed_features").astype(object),
         gene_set_tests=frame(f"{method}/gene_set_tests"),
+        gene_set_scores=frame("gene_set_scores"),
         sample_quality=frame("sample_quality"),
         **fields,
     )

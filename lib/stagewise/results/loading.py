@@ -32,7 +32,7 @@ T = TypeVar("T")
 # Columns of names, which stay text even where every name looks like a number.
 _TEXT = (
     *("feature", "symbol", "sample", "level", "contrast", "gene_set", "description"),
-    *("folded_under", "reason", "resembles", "pattern"),
+    *("collection", "folded_under", "reason", "resembles", "pattern"),
 )
 
 

@@ -256,6 +256,8 @@ def _draw_figures(run: "RunResults", layout: Layout) -> None:
     if run.quality:
         of_samples = catalogue.sample_figures(run.study.design, run.config)
         drawn("figures", of_samples, run.study, run.quality)
+    if run.set_tests:
+        drawn("figures", [catalogue.GENE_SET_SCORES], run.study, run.set_tests)
     if run.agreement:
         drawn("figures", [catalogue.AGREEMENT], {r.method.title: r.calls for r in run.comparable})
     for results in run.methods:

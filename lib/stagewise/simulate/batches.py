@@ -1,12 +1,12 @@
 """Replicates in batches, and their summary."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from stagewise.arrays import Table
+from stagewise.arrays import Table, stacked_tables
 from stagewise.seeds import derive_seed, random_stream
 from stagewise.simulate.declaration import Scenario
 from stagewise.simulate.studies import get_study
@@ -63,6 +63,4 @@ class Batch:
             yield {"scenario": scenario, "replicate": np.full(count, number), **rows}
 
 
-def stack(tables: Sequence[Table]) -> Table:
-    """The rows of several tables that have the same columns."""
-    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+stack = stacked_tables

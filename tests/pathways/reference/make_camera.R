@@ -1,4 +1,4 @@
-# Writes values.tsv.gz and camera.tsv in this folder: Rscript make_camera.R (limma 3.54.1).
+# Writes values.tsv.gz, camera.tsv and fixed_and_fry.tsv in this folder: Rscript make_camera.R (limma 3.54.1).
 library(limma)
 set.seed(1)
 group <- factor(rep(c("A", "B", "C"), c(5, 4, 6)))
@@ -27,3 +27,8 @@ for (setting in names(settings)) for (contrast in 2:3) {
   rows[[length(rows) + 1]] <- cbind(setting, contrast = contrast - 2, first, last, found[2:4])
 }
 write.table(do.call(rbind, rows), "camera.tsv", sep = "\t", quote = FALSE, row.names = FALSE)
+
+design <- model.matrix(~ group + age)
+fixed <- camera(values, sets, design, 2, sort = FALSE)$PValue
+fry <- fry(values, sets, design, 2, standardize = "none", sort = "none")$PValue
+write.table(cbind(first, last, fixed, fry), "fixed_and_fry.tsv", sep = "\t", quote = FALSE, row.names = FALSE)

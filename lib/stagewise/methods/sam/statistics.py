@@ -7,7 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagewise.arrays import TIE, BoolArray, FloatArray, IntArray, Table, tied, tied_order
+from stagewise.arrays import (
+    TIE,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    Table,
+    stacked_tables,
+    tied,
+    tied_order,
+)
 from stagewise.design import Design
 from stagewise.fit.result import Fit
 from stagewise.messages import Note
@@ -353,7 +362,7 @@ def sam(
 def _by_level(tables: dict[str, Table]) -> Table:
     parts = list(tables.values())
     rows = [len(next(iter(part.values()))) for part in parts]
-    stacked = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    stacked = stacked_tables(parts)
     return {"level": np.repeat(np.array(list(tables), dtype=object), rows)} | stacked
 
 
