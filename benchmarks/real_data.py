@@ -19,8 +19,8 @@ from stagewise.methods import get_method
 from stagewise.seeds import random_stream
 from timing import r_output
 
-METHODS = ("zcut", "joint", "dropout")
-"""Those that read gaps come last, as they are left out where no value is missing."""
+METHODS = ("zcut", "joint", "deseq2", "dropout")
+"""One that reads gaps runs only where values are missing, and one that reads counts on counts."""
 NULL_RUNS = 20
 PEER = "limma or voom"
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "real-data.md"
@@ -99,17 +99,23 @@ def table_row(data: DataSet, root: Path) -> list[str]:
     else:
         runs = [sheet[data.group]]
     has_gaps = matrix.isna().any(axis=None)
-    methods = [name for name in METHODS if has_gaps or not get_method(name).reads_gaps]
+    methods = [
+        method.name
+        for method in map(get_method, METHODS)
+        if (has_gaps or not method.reads_gaps)
+        and (data.scale == "counts" or not method.reads_counts)
+    ]
     ours = [[our_calls(data, matrix, sheet, groups, m) for groups in runs] for m in methods]
-    skipped = ["–"] * (len(METHODS) - len(methods))
     calls = [peer_calls(data, matrix, sheet, runs), *([c for c, _ in found] for found in ours)]
     findings = pd.Series([finding for _, finding in ours[0] if finding]).value_counts()
     if data.relabel:
         bulk = ", ".join(f"{finding} in {count}" for finding, count in findings.items())
-        return [data.title, *map(against_null, calls), *skipped, bulk or "at zero"]
-    truth = read(folder, "truth", low_memory=False)
-    cells = [against_truth(data, truth, only) for (only,) in calls]
-    return [data.title, *cells, *skipped, ", ".join(findings.index) or "at zero"]
+        cells = list(map(against_null, calls))
+    else:
+        bulk, truth = ", ".join(findings.index), read(folder, "truth", low_memory=False)
+        cells = [against_truth(data, truth, only) for (only,) in calls]
+    cell_of = dict(zip([PEER, *methods], cells, strict=True))
+    return [data.title, *(cell_of.get(name, "–") for name in (PEER, *METHODS)), bulk or "at zero"]
 
 
 def tables(root: Path, names: Sequence[str]) -> Iterator[tuple[str, str]]:

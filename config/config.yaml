@@ -15,6 +15,9 @@ design:
   baseline: B1
   levels: [B1, B2, B3, B4] # the order in which patterns are read
 
+preprocess:
+  unit: log2 intensity # what the values are, for axes and fold changes
+
 methods: [zcut]
 
 threshold:

@@ -22,6 +22,7 @@ if len(PATTERNED) > 1:
         params:
             hypotheses=literal(HYPOTHESES),
             methods=PATTERNED,
+            look=literal(config["figures"]),
             versions=versions("numpy", "matplotlib"),
         script:
             "../scripts/agreement.py"

@@ -25,6 +25,7 @@ if QUALITY in NOTED:
             runtime=minutes(),
         params:
             hypotheses=literal(HYPOTHESES),
+            look=literal(config["figures"]),
             versions=versions("numpy", "matplotlib"),
         script:
             "../scripts/sample_figures.py"
@@ -63,6 +64,7 @@ for name, method, suffix, figures in HALVES:
             method=name,
             options=literal(config[name]),
             threshold=config["threshold"],
+            look=literal(config["figures"]),
             versions=versions("numpy", "matplotlib"),
         script:
             "../scripts/figures.py"
@@ -89,6 +91,7 @@ for name in ENRICHMENT:
         params:
             hypotheses=literal(HYPOTHESES),
             fdr=config["threshold"]["fdr"],
+            look=literal(config["figures"]),
             versions=versions("matplotlib"),
         script:
             "../scripts/pathway_figure.py"
@@ -113,6 +116,7 @@ if SET_TESTS:
             runtime=minutes(),
         params:
             hypotheses=literal(HYPOTHESES),
+            look=literal(config["figures"]),
             versions=versions("numpy", "scipy", "matplotlib"),
         script:
             "../scripts/gene_set_figure.py"

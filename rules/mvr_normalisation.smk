@@ -77,6 +77,7 @@ rule mvr_normalisation_figures:
         mem_mb=memory(5, base=1000),
         runtime=minutes(),
     params:
+        look=literal(config["figures"]),
         versions=versions("numpy", "scipy", "matplotlib"),
     script:
         "../scripts/mvr_figures.py"

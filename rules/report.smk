@@ -1,5 +1,6 @@
 from stagewise.methods.mvr import normalisation_figures
 from stagewise.files.names import rank_files
+from stagewise.linear.adjusted import is_adjusted
 
 
 report: "captions/workflow.rst"
@@ -98,3 +99,29 @@ rule ranks:
         versions=versions("numpy"),
     script:
         "../scripts/ranks.py"
+
+
+if len(PLAN.design.groups):
+    VALUES = ["analysed.tsv", "README.txt", *["adjusted.tsv"] * is_adjusted(PLAN.design)]
+    TARGETS += [OUT.result(f"values/{name}") for name in VALUES]
+
+    rule values:
+        """Write the values as analysed, as adjusted for plots, and as normalised counts."""
+        input:
+            study=STUDY,
+        output:
+            [OUT.result(f"values/{name}") for name in VALUES],
+        log:
+            OUT.log("values"),
+        conda:
+            ENVIRONMENT
+        threads: 1
+        resources:
+            mem_mb=memory(3, base=1000),
+            runtime=minutes(0.05),
+        params:
+            hypotheses=hypotheses_param((), 0.0),
+            optional_outputs=[OUT.result("values/normalised_counts.tsv")],
+            versions=versions("numpy"),
+        script:
+            "../scripts/values.py"

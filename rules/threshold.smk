@@ -14,7 +14,7 @@ PLACES = {
 
 
 rule threshold:
-    """Turn one contrast of a fit into q-values, calls and its result table."""
+    """Turn one contrast of a fit into q-values, calls, shrunken effects and its table."""
     input:
         fit=lambda wildcards: fitted(wildcards.method, PLACES[wildcards.method, wildcards.test][0]),
         study=STUDY,
@@ -30,11 +30,15 @@ rule threshold:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(2),
+        mem_mb=memory(3),
         runtime=minutes(),
     params:
         contrast=lambda wildcards: PLACES[wildcards.method, wildcards.test][1],
+        hypotheses=lambda wildcards: BUNDLES[wildcards.method][
+            PLACES[wildcards.method, wildcards.test][0]
+        ].questions,
         options=config["threshold"],
+        trend=lambda wildcards: config[wildcards.method].get("trend", False),
         versions=versions("numpy", "scipy"),
     script:
         "../scripts/threshold.py"

@@ -16,4 +16,4 @@ with job() as snakemake:
     }
     write_table(agreement_table(calls, levels), snakemake.output.table)
     by_title = {get_method(name).title: matrix for name, matrix in calls.items()}
-    save_figures([AGREEMENT], snakemake.output.figures, by_title)
+    save_figures([AGREEMENT], snakemake.output.figures, by_title, look=snakemake.params.look)

@@ -8,4 +8,4 @@ with job() as snakemake:
     method = get_method(snakemake.params.method).given(snakemake.params.options)
     study = job_study(snakemake)
     view = load_view(study, method, dict(snakemake.input.items()), snakemake.params.threshold)
-    save_figures(all_figures_of(method), snakemake.output, view)
+    save_figures(all_figures_of(method), snakemake.output, view, look=snakemake.params.look)

@@ -6,4 +6,6 @@ from stagewise.pipeline.job import job, job_study
 
 with job() as snakemake:
     tests = load(GeneSetTests, snakemake.input.tests)
-    save_figures([GENE_SET_SCORES], snakemake.output, job_study(snakemake), tests)
+    save_figures(
+        [GENE_SET_SCORES], snakemake.output, job_study(snakemake), tests, look=snakemake.params.look
+    )

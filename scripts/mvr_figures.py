@@ -1,6 +1,4 @@
-from pathlib import Path
-
-from stagewise.figures.style import draw, save_figure
+from stagewise.figures.style import save_figures
 from stagewise.files.storage import load
 from stagewise.methods.mvr import FIGURES
 from stagewise.methods.mvr.clusters import Regularisation
@@ -8,6 +6,4 @@ from stagewise.pipeline.job import job
 
 with job() as snakemake:
     regularisation = load(Regularisation, snakemake.input.regularisation)
-    for info in FIGURES:
-        paths = [path for path in snakemake.output if Path(path).stem == info.name]
-        save_figure(draw(info, regularisation), paths)
+    save_figures(FIGURES, snakemake.output, regularisation, look=snakemake.params.look)

@@ -6,4 +6,10 @@ from stagewise.quality.samples import Quality
 
 with job() as snakemake:
     study, quality = job_study(snakemake), load(Quality, snakemake.input.quality)
-    save_figures(sample_figures(study.design, snakemake.config), snakemake.output, study, quality)
+    save_figures(
+        sample_figures(study.design, snakemake.config),
+        snakemake.output,
+        study,
+        quality,
+        look=snakemake.params.look,
+    )

@@ -8,6 +8,11 @@ properties:
       says what it found, or stops if it cannot.
     enum: [auto, log, intensity, counts, fraction]
     default: auto
+  unit:
+    description: >
+      What values that come ready to analyse are, such as "log2 intensity", for axes and headings.
+      If it has the word log2, log10 or ln, the workbook gives fold changes.
+    type: [string, "null"]
   transform:
     description: >
       What to do to raw intensities. log2 makes zeros and negative values missing; glog, the
@@ -56,6 +61,19 @@ properties:
       all.
     enum: [auto, all, phylum, class, order, family, genus, species, strain]
     default: auto
+  keep:
+    description: >
+      Analyse only the features that have one of these values in each of these columns of
+      annotation, as in {gene_biotype: [protein_coding]}. * stands for any text, and the column
+      feature holds the IDs.
+    type: object
+    additionalProperties: {type: array, items: {type: string}}
+    default: {}
+  drop:
+    description: 'Remove the features that have any of these values, as in {symbol: ["MT-*"]}.'
+    type: object
+    additionalProperties: {type: array, items: {type: string}}
+    default: {}
   max_missing:
     description: Remove a feature that is missing in more than this share of the samples.
     type: number

@@ -14,6 +14,7 @@ import pandas as pd
 from stagewise import steps
 from stagewise.config.resolve import merge, one_or_list, resolve_config
 from stagewise.config.schema import Config
+from stagewise.figures.view import MethodView
 from stagewise.ingest.frames import Given
 from stagewise.ingest.lists import (
     Collections,
@@ -38,6 +39,7 @@ from stagewise.results.loading import only_whole, study_name
 from stagewise.results.saving import Analysis, write_analysis, write_parts
 from stagewise.study import Study
 from stagewise.threshold.decide import contrast_table
+from stagewise.threshold.rule import rule_for
 
 File: TypeAlias = str | os.PathLike[str]
 Columns: TypeAlias = pd.DataFrame | pd.Series | str | Sequence[str]
@@ -74,7 +76,8 @@ def analyze(
     ----------
     matrix
         Any path that `--matrix` takes, an AnnData, or a DataFrame of features × samples with NaN
-        for a missing value. A DataFrame is taken to be on the scale to analyse, unless it plainly
+        for a missing value; one of samples × features is recognised by the samples' names. A
+        DataFrame is taken to be on the scale to analyse, unless it plainly
         holds counts or `config` states a scale.
     groups
         Each sample's level, indexed by sample, or the name of the sheet's column of levels.
@@ -428,6 +431,7 @@ def _with_method(
     stored: dict[str, Any] = {f"fit/{name}": fit}
     decisions = [steps.test(fit, at, method, threshold) for at in range(fit.effect.shape[1])]
     for at, (file, decision) in enumerate(zip(plan.tests(name), decisions, strict=True)):
+        decision = steps.estimate(decision, study, method, fit, at, options.get("trend", False))
         tables[file] = contrast_table(study.features, fit, at, decision)
         stored[f"calls/{name}/{file}"] = decision
     calls, ordered = np.column_stack([d.call for d in decisions]), config["patterns"]["ordered"]
@@ -461,7 +465,7 @@ def _with_method(
 
 def _results(analysis: Analysis, write: Any) -> Result:
     """Each method's result, led by the first."""
-    design, results = analysis.study.design, {}
+    design, look, results = analysis.study.design, analysis.plan.config["figures"], {}
     for name, method in analysis.plan.methods.items():
         labels = design.labels if method.per_contrast else (name,)
         tests = tuple(labels[at] for at in design.tests) if method.per_contrast else labels
@@ -473,9 +477,18 @@ def _results(analysis: Analysis, write: Any) -> Result:
             method.tables,
             notes=analysis.notes,
             fit=fit,
-            origin=Origin(name, lambda: analysis.study, write, tests),
+            origin=Origin(
+                name, lambda: analysis.study, write, tests, partial(_view, analysis, name), look
+            ),
         )
     return led_by_first(results)
+
+
+def _view(analysis: Analysis, name: str) -> MethodView:
+    stored, decisions = analysis.stored, tuple(analysis.decisions(name).values())
+    rule = rule_for(analysis.plan.config["threshold"], analysis.plan.methods[name].threshold)
+    patterns = stored.get(f"patterns/{name}")
+    return MethodView(analysis.study, stored[f"fit/{name}"], decisions, patterns, rule)
 
 
 def _stacked_results(config: Config, run: Parts, analyses: Mapping[Part, Analysis]) -> Result:

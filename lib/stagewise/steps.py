@@ -128,6 +128,18 @@ def test(fitted: Fit, contrast: int, method: Method, threshold: Options) -> "Dec
     return decide(fitted, contrast, rule_for(threshold, method.threshold), method.name)
 
 
+def estimate(
+    decision: "Decision", study: Study, method: Method, fitted: Fit, contrast: int, trend: bool
+) -> "Decision":
+    """A contrast's decision, with the columns of its means, errors and shrunken effects."""
+    from stagewise.fit.effects import effect_columns
+
+    if not method.per_contrast:
+        return decision
+    columns = effect_columns(study, method, fitted, contrast, trend)
+    return replace(decision, columns=decision.columns | columns)
+
+
 def describe_patterns(
     study: Study,
     method: Method,

@@ -5,10 +5,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stagewise.arrays import BoolArray, FloatArray, IntArray, Table, TextArray
 from stagewise.design import Design, Hypothesis, Levels
 from stagewise.messages import Note
+
+_LOG_BASES = {"log2": 2.0, "log10": 10.0, "ln": float(np.e)}
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class Study:
     scale
         What the values are, in words for an axis label.
     removed
-        The columns `feature` and `reason` for each input row that is not analysed.
+        The columns `feature`, `reason` and any `symbol` for each input row that is not analysed.
     quality_weights
         For each sample, the factor in `weights` that stands for its quality; None if there is none.
     bulk_offsets
@@ -66,6 +69,8 @@ class Study:
         `size_factor`: edgeR's effective library size over the geometric mean of those.
     source
         The name of the matrix's file, for messages.
+    counts
+        For counts, the reads behind `values`.
     model
         The fitted `linear.model.LinearModel`, or None. It is no argument of the constructor, so a
         study that `dataclasses.replace` has changed never has the model of the one it came from.
@@ -87,6 +92,7 @@ class Study:
     quality_weights: FloatArray | None = None
     libraries: Table = field(default_factory=dict)
     source: str = "matrix"
+    counts: NDArray[np.floating[Any]] | None = None
     model: Any = field(default=None, init=False, repr=False, compare=False)
 
     @classmethod
@@ -96,6 +102,24 @@ class Study:
         ids = np.array([f"feature{row}" for row in range(len(values))], dtype=object)
         samples = tuple(f"sample{column}" for column in range(values.shape[1]))
         return cls(values, Features(ids), samples, Design(Levels(names, names[0]), groups))
+
+    @property
+    def log_base(self) -> float | None:
+        """The base of the logarithms that the values are, if `scale` says so."""
+        words = self.scale.casefold().replace("(", " ").split()
+        return next((_LOG_BASES[word] for word in words if word in _LOG_BASES), None)
+
+    @property
+    def effect_unit(self) -> str:
+        """The unit of an effect, in words for an axis or a heading."""
+        if self.scores is not None:
+            return "z-score"
+        if self.scale == "value":
+            return "input units: log2 if the values are"
+        if self.log_base is None:
+            return self.scale
+        name = next(word for word, base in _LOG_BASES.items() if base == self.log_base)
+        return f"{name} {'odds ratio' if self.scale.endswith('odds') else 'fold change'}"
 
     def carrying(self, model: Any) -> "Study":
         """The same study with a model that was fitted to it. Its arrays become read-only views."""
@@ -132,13 +156,19 @@ class Study:
             "feature": self.features.ids[unwanted],
             "reason": np.full(int(unwanted.sum()), reason, dtype=object),
         }
+        if self.features.symbol_column:
+            gone["symbol"] = self.features.symbols[unwanted]
         if self.removed:
-            gone = {name: np.concatenate([self.removed[name], gone[name]]) for name in gone}
+            # Some rows go before the symbols are known.
+            blank = {"symbol": np.full(len(self.removed["feature"]), "", dtype=object)}
+            gone = {
+                name: np.concatenate([(blank | self.removed)[name], gone[name]]) for name in gone
+            }
         return replace(self.take(~unwanted), removed=gone)
 
     def take(self, rows: IntArray | BoolArray) -> "Study":
         """The study of the features in the given rows."""
-        names = ("values", "weights", "scores", "centre", "divisor")
+        names = ("values", "weights", "scores", "centre", "divisor", "counts")
         own = {name: x[rows] for name in names if (x := getattr(self, name)) is not None}
         return replace(self, features=self.features.take(rows), **own)
 

@@ -33,6 +33,10 @@ def nested(key, value):
 
 def other_value(schema, folder):
     """A value that the schema allows, and that is not the default."""
+    if "font" in schema.get("description", ""):
+        return "DejaVu Serif"
+    if "colour" in schema.get("description", ""):
+        return {"A": "navy"}
     default, kinds = schema.get("default"), schema.get("type", [])
     options = [schema, *schema.get("anyOf", ()), *schema.get("oneOf", ())]
     if choices := [c for each in options for c in each.get("enum", ()) if c != default]:
@@ -148,7 +152,7 @@ OBEYED = {
     "input.id_column": ("code", {}, MATRIX.assign(code=[f"c{n}" for n in range(60)]), SHEET),
     "input.sample_column": ("other", {}, MATRIX.set_axis(SHEET["other"][::-1], axis=1).iloc[:, ::-1], SHEET.assign(third=SHEET["other"][::-1].to_numpy())),
     "input.symbol_column": ("alias", {"input": {"features": "genes.tsv"}, "patterns": {"exclude": "aliases.txt"}}),
-    "input.orientation": ("samples_in_rows", {}, MATRIX.T, SHEET),
+    "input.orientation": ("samples_in_rows", {"input": {"orientation": "samples_in_columns"}}, MATRIX.T, SHEET),
     "input.decimal": ("point", {}, (COUNTS / 1000 + 1).map("{:.3f}".format).replace(r"\.", ",", regex=True), SHEET),
     "input.encoding": ("mac_roman", {"input": {"features": "latin.tsv"}}),
     "input.tx2gene": ("map.tsv", {}, COUNTS, SHEET),
@@ -207,7 +211,7 @@ def test_a_key_that_cannot_apply_is_refused_by_name(key, tmp_path):
 
 # `Result.save` takes these from the config. Its own arguments override the first two.
 FOR_SAVING = ["out", "report.enabled", "report.title", "report.workbook_rows"]
-FOR_SAVING += [key for key in KEYS if key.startswith("shuffle.")]
+FOR_SAVING += [key for key in KEYS if key.startswith(("shuffle.", "figures."))]
 
 
 def test_the_settings_of_the_report_are_kept_for_saving(tmp_path):

@@ -286,6 +286,8 @@ IN_THE_REPORT = [
 
 # Text that names an option only as the place of a mistake, as a cause, or in the command's help.
 NO_ADVICE = (
+    *("figures.colours gives", "figures.font is", "without --features", "a run with --by"),
+    *("No feature has", "preprocess.unit was not used"),
     *("They stay in, as", "write it as key.path=value", "# Fill in", "stagewise run --config"),
     *("With mvr.confirm_features off", "there is no scenario", "Only the … … of … rows"),
     *("test against a threshold", "allow for subjects", "the features' annotation (beside"),

@@ -73,7 +73,6 @@ def test_categoricals_give_the_order_and_mark_labels(frames):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda m, g: (m.T, g), "matrix.T"),
         (lambda m, g: (m, g.reset_index(drop=True)), "none of its samples"),
         (lambda m, g: (m.drop(columns="s3"), g), '"s3" is not a column'),
         (lambda m, g: (m.rename(columns={"s2": "s1"}), g), 'more than one column is named "s1"'),

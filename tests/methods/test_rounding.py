@@ -7,7 +7,7 @@ import pytest
 import stagewise
 from stagewise.arrays import reaches, tied, tied_order
 from stagewise.config.resolve import merge
-from stagewise.methods import METHOD_NAMES
+from stagewise.methods import METHOD_NAMES, get_method
 from support.released import FORMAT_1
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -99,6 +99,7 @@ def assert_steady(method, kind, config=None, **arguments):
         for kind in ("logs", "coarse", "small", "holed", "counts")
         if not (kind == "holed" and method in COMPLETE_ONLY)
         and (method, kind) != ("interaction", "small")
+        and not get_method(method).reads_counts
     ],
 )
 def test_each_method_is_steady(method, kind):

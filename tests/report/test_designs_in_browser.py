@@ -109,8 +109,12 @@ def test_a_set_has_a_barcode_and_leads_to_its_genes(visit):
 
 
 def test_the_overlap_is_whole_even_if_the_table_is_not(visit):
-    sets = {"quiet": GeneSet("", tuple(f"GENE{row}" for row in range(200, 215)))}
-    run = run_results(staged_study(), sets=sets)
+    sets, study = (
+        {"slight": GeneSet("", tuple(f"GENE{r}" for r in range(200, 215)))},
+        staged_study(),
+    )
+    study.values[200:215] += 0.45 * (study.design.groups > 0)
+    run = run_results(study, sets=sets, threshold={"fdr": 0.001})
     page, calls = visit(run, Budget(rows=80)), run.methods[0].calls
     expected = [(calls == (b, c)).all(axis=1).sum() for c in (1, 0, -1) for b in (1, 0, -1)]
     assert list(map(int, page.locator("#pair-overlap td").all_text_contents())) == expected

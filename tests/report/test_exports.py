@@ -5,9 +5,11 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from stagewise.files.worksheets import Worksheet, sheet_names, write_workbook
 from stagewise.pathways.genes import ranked_list
 from stagewise.patterns.agreement import agreement_table
-from stagewise.report.workbook import Worksheet, remarks, result_sheets, sheet_names, write_workbook
+from stagewise.report.sections import in_common, lone_calls
+from stagewise.report.workbook import remarks, result_sheets
 from support.report import gene_sets, run_results, staged_study, text
 
 TEXTS = ["=1+1", "{=A1}", "+A1", "@SUM(A1)", "SEPT2", "2-Mar", "01005", "1e5", "NA", "#N/A"]
@@ -101,3 +103,42 @@ def test_the_names_of_sets_and_contrasts_are_text_cells(tmp_path):
     assert list(book["contrasts"].values)[1] == ("=A1", "contrast", "@A2")
     best = {row[0]: row for row in reversed(list(book["gene set tests"].values))}
     assert all({"=1+1", "=2+2"} <= set(best[hypothesis.name]) for hypothesis in stated)
+
+
+def test_a_contrasts_sheet_leads_with_what_a_client_needs_and_ends_with_the_internals(tmp_path):
+    run = run_results(replace(staged_study(), scale="log2 intensity"), ["zcut"])
+    write_workbook(result_sheets(run), remarks(run), tmp_path / "book.xlsx")
+    book = pd.read_excel(tmp_path / "book.xlsx", sheet_name=None)
+    assert list(book)[:3] == ["Read me", "B vs A", "C vs A"]
+    sheet = book["C vs A"]
+    assert list(sheet)[:12] == [
+        *("Symbol", "Feature", "Mean of A (log2 intensity)", "Mean of C (log2 intensity)"),
+        *("Effect (log2 fold change)", "Fold change", "Shrunken effect (log2 fold change)"),
+        *("95% interval from", "95% interval to", "q-value", "Result", "p-value"),
+    ]
+    assert "slab_probability" in list(sheet)[12:] and sheet["q-value"].is_monotonic_increasing
+    np.testing.assert_allclose(sheet["Fold change"], 2 ** (sheet.iloc[:, 3] - sheet.iloc[:, 2]))
+    result = sheet.set_index("Symbol")["Result"]
+    assert list(result[["GENE0", "GENE25", "GENE299"]]) == ["up", "down", "no change shown"]
+    assert not any((each == "unchanged").any(axis=None) for each in book.values())
+
+
+def test_two_groups_get_no_courses_and_an_unknown_scale_no_fold_change():
+    sheets = result_sheets(run_results(staged_study("AB")))
+    headings = [name for sheet in sheets for name in sheet.table]
+    assert not [name for name in headings if "course" in name or "Fold" in name]
+    assert "Effect (input units: log2 if the values are)" in headings
+
+
+def test_the_calls_of_one_method_are_told_by_what_they_share():
+    study = staged_study("AB", size=6, shift=2.0)
+    # One wild value hides each of ten real changes from the t-test.
+    study.values[:10, 0] += 9
+    run = run_results(study, ["moderated_t", "welch"])
+    lead, other = run.methods
+    (decision,) = other.view.decisions
+    calls = np.where(np.arange(300) < 10, 1, lead.calls[:, 0])
+    other = replace(other, view=replace(other.view, decisions=(replace(decision, call=calls),)))
+    ((shared, own),) = lone_calls(replace(run, methods=(lead, other)))
+    assert (own.calls, own.extreme, own.near, shared.extreme) == (10, 1.0, 0.0, 0.0)
+    assert "100% have one extreme sample" in in_common(own, [shared, own], is_counts=False)

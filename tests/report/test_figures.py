@@ -36,16 +36,21 @@ def test_volcano_puts_each_call_at_its_effect_and_p_value(run):
     np.testing.assert_allclose(10 ** -down.get_ydata(), view.fit.p_value[called, 1])
 
 
-def test_heat_map_has_the_called_rows_by_pattern_and_the_samples_by_group(run):
+def test_heat_map_names_and_clusters_the_calls_and_has_the_samples_by_group(run):
     order = np.random.default_rng(0).permutation(12)
     design = replace(run.study.design, groups=run.study.design.groups[order])
     samples = tuple(run.study.samples[column] for column in order)
     study = replace(run.study, values=run.study.values[:, order], design=design, samples=samples)
-    axes = draw(HEAT_MAP, replace(run.methods[0].view, study=study)).axes[0]
-    shown = axes.images[0].get_array()
-    assert shown.shape == (run.methods[0].called, 12)
-    assert labels(axes.get_yticklabels())[0] == "up in B, C"
-    assert shown[:20, 4:].min() > 1 > abs(shown[:20, :4]).max()
+    bars, _, axes, *_ = draw(HEAT_MAP, replace(run.methods[0].view, study=study)).axes
+    shown, names = axes.images[0].get_array(), labels(axes.get_yticklabels())
+    assert shown.shape == (run.methods[0].called, 12) and labels(bars.get_yticklabels()) == [
+        "group"
+    ]
+    rising = sorted(names.index(f"GENE{row}") for row in range(20))
+    assert rising == list(range(rising[0], rising[0] + 20))
+    own = run.study.values[7]
+    np.testing.assert_allclose(np.sort(shown[names.index("GENE7")]), np.sort(own - own.mean()))
+    assert (shown[rising, 4:].min(axis=1) > shown[rising, :4].max(axis=1)).all()
     assert set(labels(axes.get_xticklabels())[:4]) == {"s0", "s1", "s2", "s3"}
 
 

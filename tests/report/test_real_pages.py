@@ -38,9 +38,11 @@ def test_every_view_works(visit, name):
     design, drawn = STUDIES[name]
     study = read_as_run(next(folder.glob("matrix.tsv*")), folder / "samples.tsv", 600, **design)
     ids = study.features.ids
-    run = run_results(
-        study, ["zcut"], {f"set {k}": GeneSet("", tuple(ids[k::20])) for k in range(9)}
-    )
+    # The features of largest statistic make a set that stands out in some contrast.
+    statistic = np.nan_to_num(run_results(study).methods[0].view.fit.statistic)
+    best = np.argsort(-statistic[:, statistic.max(axis=0).argmax()])[: len(ids) // 20]
+    sets = {f"set {k}": GeneSet("", tuple(ids[k::20])) for k in range(9)}
+    run = run_results(study, ["zcut"], sets | {"best": GeneSet("", tuple(ids[best]))})
     page, calls = visit(run), run.methods[0].calls
 
     told = page.locator("#counts .told p:first-child").all_text_contents()
@@ -63,6 +65,6 @@ def test_every_view_works(visit, name):
     sparsest = np.isnan(study.values).sum(axis=1).argmax()
     page.fill("#search", ids[sparsest])
     assert len(plotted(page)) == np.isfinite(study.values[sparsest]).sum()
-    page.locator("a.barcode").first.click()
+    page.locator("a.barcode:visible").first.click()
     assert len(ids) // 20 <= matches(page) <= len(ids) // 20 + 1
     assert fits_a_phone(page)

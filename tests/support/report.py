@@ -5,9 +5,16 @@ from dataclasses import replace
 import numpy as np
 from PIL import Image
 
+from stagewise import steps
 from stagewise.config.resolve import resolve_config
 from stagewise.design import Design, Levels
-from stagewise.figures.catalogue import AGREEMENT, PATHWAYS, all_figures_of, sample_figures
+from stagewise.figures.catalogue import (
+    AGREEMENT,
+    GENE_SET_SCORES,
+    PATHWAYS,
+    all_figures_of,
+    sample_figures,
+)
 from stagewise.figures.view import MethodView, rows_of
 from stagewise.ingest.lists import GeneSet
 from stagewise.ingest.reading import read_study
@@ -83,6 +90,7 @@ def run_results(study, methods=("moderated_t",), sets=None, exclude=(), shuffle=
         fit = method.fit(study, config[method.name], 1, 1)
         rule = rule_for(config["threshold"], method.threshold)
         made = tuple(decide(fit, k, rule, method.name) for k in range(fit.effect.shape[1]))
+        made = tuple(steps.estimate(d, study, method, fit, k, False) for k, d in enumerate(made))
         calls = np.column_stack([decision.call for decision in made])
         design = study.design
         levels = design.labels if method.per_contrast else None
@@ -106,7 +114,7 @@ def run_results(study, methods=("moderated_t",), sets=None, exclude=(), shuffle=
 def write_page(run, folder, budget=None):
     """Write `report.html` with a blank in place of each figure, and return its path."""
     of_samples = sample_figures(run.study.design, run.config)
-    stems = [f"figures/{info.name}" for info in (*of_samples, AGREEMENT)]
+    stems = [f"figures/{info.name}" for info in (*of_samples, AGREEMENT, GENE_SET_SCORES)]
     for results in run.methods:
         infos = (*all_figures_of(results.method), PATHWAYS)
         stems += [f"{results.method.name}/figures/{info.name}" for info in infos]

@@ -16,4 +16,5 @@ _FILES = {
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    return run.execute(arguments, {"input": {key: str(EXAMPLE / f) for key, f in _FILES.items()}})
+    files = {key: str(EXAMPLE / name) for key, name in _FILES.items()}
+    return run.execute(arguments, {"input": files, "preprocess": {"unit": "log2 intensity"}})

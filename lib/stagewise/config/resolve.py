@@ -77,7 +77,9 @@ def parse_setting(setting: str) -> Config:
         raise InputError(f'--set "{setting}": write it as key.path=value, like threshold.fdr=0.1.')
     kinds = dict(schema_keys(config_schema())).get(key.strip(), {}).get("type", [])
     value: Any = text
-    if kinds not in ("string", ["string", "null"]) or text in ("", "null"):
+    # In YAML, a colour such as #0072B2 would be a comment, and the pattern *-AS1 an alias.
+    is_text = kinds in ("string", ["string", "null"]) or text.startswith(("#", "*"))
+    if not is_text or text in ("", "null"):
         try:
             value = yaml.load(text, Loader=_Loader)
         except yaml.YAMLError as error:
@@ -100,6 +102,8 @@ def _interpret(value: Any, schema: Schema, base: Path) -> Any:
     if schema.get("format") == "path" and isinstance(value, str) and value:
         given = Path(value).expanduser()
         return str(given.absolute() if given.exists() > (base / given).exists() else base / given)
+    if isinstance(value, _Written) and schema.get("type") == "array":
+        return [_interpret(value, schema.get("items", {}), base)]
     if isinstance(value, _Written):
         kinds = str(schema.get("type"))
         is_text = "string" in kinds and not any(

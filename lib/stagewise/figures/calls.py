@@ -1,19 +1,16 @@
-"""Figures of the calls: volcano plots, the heat map, pathways and the agreement of methods."""
+"""Figures of the calls: volcano and MA plots, pathways and the agreement of methods."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from stagewise.arrays import FloatArray, IntArray, TextArray
-from stagewise.figures.samples import mark_groups, sample_order
+from stagewise.arrays import FloatArray, IntArray, observed_means
+from stagewise.figures.labels import label_points
 from stagewise.figures.style import (
-    DOWN,
-    UNCALLED,
-    UP,
+    GUIDE,
     label_ticks,
     message,
     panels,
@@ -21,16 +18,14 @@ from stagewise.figures.style import (
     shortened,
 )
 from stagewise.figures.view import (
+    USUAL,
     MethodView,
-    effect_label,
+    Shown,
     evidence,
-    pattern_label,
-    short_names,
-    strongest_first,
+    row_labels,
+    value_label,
 )
 from stagewise.pathways.enrichment import ListDigest, distinct
-from stagewise.patterns.mapping import Patterns
-from stagewise.study import Study
 
 
 def called_points(axes: Axes, x: FloatArray, y: FloatArray, view: MethodView, column: int) -> None:
@@ -38,142 +33,85 @@ def called_points(axes: Axes, x: FloatArray, y: FloatArray, view: MethodView, co
     points_by_call(axes, x, y, view.decisions[column].call, signed=column not in view.fit.tests)
 
 
-# -- Volcano plots
+# -- Volcano and MA plots
 
-_MOST_LABELLED_POINTS = 6
-_LINE_HEIGHT = 0.055
+_NAMED_ALONE, _NAMED_IN_PANELS = 16, 6
 
 
-def volcano(view: MethodView) -> Figure:
-    """A volcano plot for each contrast. Named ones may differ in unit, and share no x axis."""
+def volcano(view: MethodView, shown: Shown = USUAL) -> Figure:
+    """Evidence against effect, in a panel for each contrast (limma's volcanoplot)."""
     height, label = evidence(view.fit)
-    effect, names = view.fit.effect, short_names(view.study.features)
-    xlabel = effect_label(view.study)
-    titles = [
-        title + " (F test: range of fit)" * (at in view.fit.tests)
-        for at, title in enumerate(view.titles)
-    ]
-    alike = all(hypothesis.pair for hypothesis in view.study.design.hypotheses)
-    figure, grid = panels(titles, xlabel, label, sharex=alike, sharey=True)
-    figure.set_figheight(figure.get_figheight() + 0.6)
-    reach = 1.3 * np.abs(effect).max(axis=0, initial=1e-9, where=np.isfinite(effect))
-    top = 1.3 * np.nanmax(height, initial=1.0)
-    for contrast, axes in enumerate(grid):
-        x, y, call = effect[:, contrast], height[:, contrast], view.decisions[contrast].call
-        if view.fit.bounded is not None:
-            _mark_bounds(axes, x, y, view.fit.bounded[:, contrast] * call)
-        called_points(axes, x, y, view, contrast)
-        end = reach.max() if alike else reach[contrast]
-        axes.set(xlim=(0 if contrast in view.fit.tests else -end, end), ylim=(0, top))
-        for side in (-1, 1):
-            _name_highest(axes, x[call == side], y[call == side], names[call == side], side)
+    figure, panel_of, effects, alike = _effect_panels(view, shown, label, effect_is_across=True)
+    reach = {at: 1.15 * np.nanmax(np.abs(effects[at]), initial=1e-9) for at in effects}
+    top = 1.25 * np.nanmax(height[:, list(effects)], initial=1.0)
+    for at, axes in panel_of.items():
+        end = max(reach.values()) if alike else reach[at]
+        _cloud(axes, effects[at], height[:, at], view, at, shown, "<>")
+        axes.set(xlim=(0 if at in view.fit.tests else -end, end), ylim=(-0.01 * top, top))
     return figure
 
 
-def _mark_bounds(axes: Axes, x: FloatArray, y: FloatArray, call: IntArray) -> None:
+def ma(view: MethodView, shown: Shown = USUAL) -> Figure:
+    """Effect against mean, in a panel for each contrast (limma's plotMD, DESeq2's plotMA)."""
+    study = view.study
+    mean, label = observed_means(study.values), f"Mean of all samples ({value_label(study)})"
+    figure, panel_of, effects, _ = _effect_panels(view, shown, label, effect_is_across=False)
+    for at, axes in panel_of.items():
+        _cloud(axes, mean, effects[at], view, at, shown, "v^")
+        axes.axhline(0, **GUIDE)
+        axes.margins(0.04, 0.14)
+        axes.legend(loc="upper right", markerscale=2, handletextpad=0, borderaxespad=0)
+    return figure
+
+
+def _effect_panels(
+    view: MethodView, shown: Shown, label: str, effect_is_across: bool
+) -> tuple[Figure, dict[int, Axes], dict[int, FloatArray], bool]:
+    """The figure, each contrast's panel and effects, and whether those share an axis.
+
+    Named contrasts may differ in unit, and share none. `label` is that of the other axis.
+    """
+    contrasts = shown.contrasts or range(len(view.decisions))
+    titles = [
+        view.titles[at] + " (F test: range of fit)" * (at in view.fit.tests) for at in contrasts
+    ]
+    alike = all(view.study.design.hypotheses[at].pair for at in contrasts)
+    unit = f"{'Shrunken effect' if shown.shrunken else 'Effect'} ({view.study.effect_unit})"
+    if effect_is_across:
+        figure, grid = panels(titles, unit, label, sharex=alike, sharey=True)
+    else:
+        figure, grid = panels(titles, label, unit, sharex=True, sharey=alike)
+    figure.set_figheight(figure.get_figheight() + (0.6 if len(grid) > 1 else 1.0))
+    effects = {
+        at: view.table(at)["shrunken_effect"] if shown.shrunken else view.fit.effect[:, at]
+        for at in contrasts
+    }
+    return figure, dict(zip(contrasts, grid, strict=True)), effects, alike
+
+
+def _cloud(
+    axes: Axes, x: FloatArray, y: FloatArray, view: MethodView, at: int, shown: Shown, arrows: str
+) -> None:
+    """One contrast's points by their call, with the chosen or the strongest ringed and named."""
+    if view.fit.bounded is not None:
+        _mark_bounds(axes, x, y, view.fit.bounded[:, at] * view.decisions[at].call, arrows)
+    called_points(axes, x, y, view, at)
+    alone = len(shown.contrasts or view.decisions) == 1
+    rows = shown.features(view, _NAMED_ALONE if alone else _NAMED_IN_PANELS, [at])
+    cloud = np.column_stack([x, y])
+    rows = rows[np.isfinite(cloud[rows]).all(axis=1)]
+    axes.scatter(x[rows], y[rows], 11, "none", edgecolors="black", linewidths=0.5, zorder=3)
+    names = [shortened(name, 24) for name in row_labels(view.study.features, rows)]
+    label_points(axes, cloud[rows], names, cloud)
+
+
+def _mark_bounds(axes: Axes, x: FloatArray, y: FloatArray, call: IntArray, arrows: str) -> None:
     """Put an arrowhead round each call whose effect is only a bound."""
-    for side, marker, words in ((-1, "<", "at most"), (1, ">", "at least")):
+    for side, marker, words in zip((-1, 1), arrows, ("at most", "at least"), strict=True):
         if (chosen := call == side).any():
             look: dict[str, Any] = {"markersize": 5, "markeredgewidth": 0.4, "fillstyle": "none"}
             label = f"on-off, effect {words} this ({chosen.sum():,})"
             axes.plot(x[chosen], y[chosen], marker, color="black", label=label, **look)
-
-
-def _name_highest(axes: Axes, x: FloatArray, y: FloatArray, names: TextArray, side: int) -> None:
-    """Name the highest points, passing over any whose label would run into an earlier one."""
-    taken: list[float] = []
-    for row in np.argsort(-y)[:_MOST_LABELLED_POINTS]:
-        if all(abs(y[row] - other) > _LINE_HEIGHT * axes.get_ylim()[1] for other in taken):
-            taken.append(y[row])
-            axes.annotate(
-                shortened(names[row], 18),
-                (x[row], y[row]),
-                xytext=(3 * side, 0),
-                textcoords="offset points",
-                ha="left" if side > 0 else "right",
-                va="center",
-                fontsize=7,
-                in_layout=False,
-            )
-
-
-# -- The heat map
-
-_MOST_ROWS, _MOST_NAMED_ROWS = 800, 50
-_COLORS = LinearSegmentedColormap.from_list("change", ["#003A5C", DOWN, "white", UP, "#6E3000"])
-
-
-def heat_map(view: MethodView) -> Figure:
-    """The strongest calls, by pattern; for a study of z-scores, the scores."""
-    study, patterns, called = view.study, view.patterns, int(view.calls.any(axis=1).sum())
-    if patterns is None or not called:
-        return message("No feature was called at any level, so there is no heat map.")
-    rows = strongest_first(view)[: min(called, _MOST_ROWS)]
-    if study.design.tests and study.samples:
-        rows = rows[_by_shape(_from_baseline(study, rows))]
-    # Patterns that differ only at late levels lie side by side: up first, then down.
-    rows = rows[np.lexsort(-view.calls[rows].T[::-1])]
-    height = min(6.8, 2.6 + 0.13 * len(rows))
-    figure = Figure(figsize=(9.0, height), layout="constrained")
-    axes = figure.subplots()
-    if study.scores is None:
-        design = study.design
-        shown = _from_baseline(study, rows)[:, sample_order(design)]
-        centre = shortened(design.levels.baseline) if design.against_baseline else "all samples"
-        limit, label = 3.0, f"SDs from the mean of {centre}"
-        mark_groups(axes, study, "black")
-    else:
-        shown, limit, label = study.scores[rows], 6.0, "z-score"
-        label_ticks(axes, np.arange(len(view.titles)), view.titles, room=60)
-    colors = _COLORS.with_extremes(bad=UNCALLED)
-    image = axes.imshow(
-        shown, aspect="auto", cmap=colors, vmin=-limit, vmax=limit, interpolation="nearest"
-    )
-    if np.isnan(shown).any():
-        label += "; grey is missing"
-    figure.colorbar(image, location="bottom", label=label, shrink=0.4, pad=0.02, extend="both")
-    _mark_patterns(axes, patterns, rows, study, lines=int(7 * (height - 2.2)))
-    if len(rows) <= _MOST_NAMED_ROWS:
-        names = [shortened(name, 18) for name in short_names(study.features)[rows]]
-        axes.secondary_yaxis("right").set_yticks(np.arange(len(rows)), names, fontsize=7)
-    some = "" if len(rows) == called else f"The {len(rows):,} strongest of "
-    axes.set_title(f"{some}{called:,} called feature{'s' * (called > 1)}")
-    return figure
-
-
-def _from_baseline(study: Study, rows: IntArray) -> FloatArray:
-    values = np.ma.masked_invalid(study.values[rows])
-    design = study.design
-    members = design.groups == design.levels.baseline_index
-    baseline = (values[:, members] if design.against_baseline else values).mean(axis=1)
-    return ((values - baseline[:, None]) / values.std(axis=1)[:, None]).filled(np.nan)
-
-
-def _by_shape(values: FloatArray) -> IntArray:
-    """An order that brings like rows together, which the calls of an F test do not."""
-    left, sizes, _ = np.linalg.svd(np.nan_to_num(values), full_matrices=False)
-    scores = (left * sizes)[:, :2]
-    # The sign of a component is arbitrary; fix it so that every machine draws the same picture.
-    scores *= np.sign(scores[0])
-    return np.argsort(np.arctan2(scores[:, -1], scores[:, 0]), kind="stable")
-
-
-def _mark_patterns(
-    axes: Axes, patterns: Patterns, rows: IntArray, study: Study, lines: int
-) -> None:
-    """Rule off and name the patterns, largest first, as far as `lines` of text allow."""
-    which = patterns.of_feature[rows]
-    starts = np.flatnonzero(np.diff(which, prepend=-1))
-    sizes = np.diff(starts, append=len(rows))
-    named: dict[float, str] = {}
-    for block in np.argsort(-sizes, kind="stable")[:lines]:
-        middle = starts[block] + (sizes[block] - 1) / 2
-        if all(abs(middle - other) >= len(rows) / lines for other in named):
-            words = pattern_label(patterns.names[which[starts[block]]], study.design)
-            named[middle] = shortened(words, 36)
-            for edge in (starts[block], starts[block] + sizes[block]):
-                axes.axhline(edge - 0.5, color="black", linewidth=0.5)
-    axes.set_yticks(list(named), list(named.values()), fontsize=8)
 
 
 # -- Pathways

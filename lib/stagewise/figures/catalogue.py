@@ -79,9 +79,13 @@ VOLCANO = FigureInfo(
 HEAT_MAP = FigureInfo(
     "heat_map",
     "Heat map of the called features",
-    "Each row is a feature, sorted by pattern. A sound pattern is a block of colour across most "
-    "samples of a group; a stripe down one column means that a single sample drives it.",
-    "calls:heat_map",
+    "Each row is one of the strongest calls, beside those that resemble it. A sound change colours "
+    "most samples of a group alike; a stripe down one column means that a single sample drives it.",
+    "heat_map:heat_map",
+)
+MA = FigureInfo("ma", "MA plots", "Each feature's effect against its mean.", "calls:ma")
+PROFILES = FigureInfo(
+    "profiles", "Profiles", "Each sample's value, with the fitted means.", "profiles:profiles"
 )
 PATHWAYS = FigureInfo(
     "pathways",

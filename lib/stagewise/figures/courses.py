@@ -47,7 +47,7 @@ def course_profiles(view: MethodView) -> Figure:
         figure, grid = panels([shortened(names[at]) for at in shown], columns=4)
         for at, axes in zip(shown, grid, strict=True):
             _one_feature(axes, courses, at, _UNDIRECTED)
-    figure.supylabel(f"Difference from {shortened(courses.levels[0])} ({view.study.scale})")
+    figure.supylabel(f"Difference from {shortened(courses.levels[0])} ({view.study.effect_unit})")
     return figure
 
 

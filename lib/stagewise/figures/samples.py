@@ -1,5 +1,6 @@
 """Figures of sample quality."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 
 from stagewise.arrays import FloatArray, IntArray
 from stagewise.design import Design
+from stagewise.figures.labels import label_points
 from stagewise.figures.style import (
     DOWN,
     GUIDE,
@@ -22,10 +24,10 @@ from stagewise.figures.style import (
     points,
     shortened,
 )
-from stagewise.figures.view import effect_label
+from stagewise.figures.view import effect_label, value_label
 from stagewise.linear.least_squares import summarise, summarise_study
-from stagewise.quality.samples import PERCENTILES, Quality
-from stagewise.quality.traits import Trait, traits_of
+from stagewise.quality.samples import PERCENTILES, Components, Quality
+from stagewise.quality.traits import Trait, named_traits, traits_of
 from stagewise.study import Study
 
 _MOST_NAMED_SAMPLES, _MOST_NAMED_POINTS, _MOST_PANELS, _MOST_IN_LEGEND = 40, 12, 6, 14
@@ -37,6 +39,11 @@ def sample_order(design: Design) -> IntArray:
     return np.argsort(
         amounts[0] if amounts and not design.has_groups else design.groups, kind="stable"
     )
+
+
+def _sample_colours(design: Design, order: IntArray) -> list[Any]:
+    groups = design.groups[order] * design.has_groups
+    return [category_style(level, design.levels.names[level])["color"] for level in groups]
 
 
 def mark_groups(axes: Axes, study: Study, color: str) -> None:
@@ -83,8 +90,7 @@ def distributions(study: Study, quality: Quality) -> Figure:
     grid = figure.subplots(1 + len(bars), squeeze=False, height_ratios=[3] + [1] * len(bars))[:, 0]
     low, lower, median, upper, high = quality.percentiles[order].T
     x = np.arange(len(order))
-    groups = study.design.groups[order] * study.design.has_groups
-    colors = [category_style(level)["color"] for level in groups]
+    colors = _sample_colours(study.design, order)
     width = min(18.0, 400 / len(order))
     grid[0].vlines(x, low, high, colors=colors, linewidth=min(0.8, width / 3))
     grid[0].vlines(x, lower, upper, colors=colors, linewidth=width)
@@ -98,12 +104,18 @@ def distributions(study: Study, quality: Quality) -> Figure:
     return figure
 
 
-def principal_components(study: Study, quality: Quality) -> Figure:
-    """The first two components, coloured in turn by the group and by the sheet's other columns."""
-    components = quality.components
+def principal_components(
+    study: Study, quality: Quality | Components, columns: Sequence[str] = ()
+) -> Figure:
+    """The first two components, coloured in turn by each of the sheet's `columns`; by default the
+    group, then the others."""
+    components = quality if isinstance(quality, Components) else quality.components
     if components.scores.shape[1] < 2:
         return message("There are too few samples or features for two principal components.")
-    traits, scores = traits_of(study)[:_MOST_PANELS], components.scores[:, :2]
+    traits, scores = (
+        named_traits(study, columns) or traits_of(study)[:_MOST_PANELS],
+        components.scores[:, :2],
+    )
     labels = [f"PC{k + 1} ({components.explained[k]:.0%} of the variance)" for k in range(2)]
     titles = [shortened(t.name) + " (adjusted for)" * t.adjusted_for for t in traits]
     figure, grid = panels(titles, labels[0], labels[1], columns=2, sharex=True, sharey=True)
@@ -112,16 +124,9 @@ def principal_components(study: Study, quality: Quality) -> Figure:
     for axes, trait in zip(grid, traits, strict=True):
         _colour_by(figure, axes, scores, trait)
     few = len(scores) <= _MOST_NAMED_POINTS
-    named = np.arange(len(scores)) if few else np.flatnonzero(quality.reasons != "")
-    for sample in named[:_MOST_NAMED_POINTS]:
-        grid[0].annotate(
-            shortened(study.samples[sample], 16),
-            tuple(scores[sample]),
-            xytext=(0, 5),
-            textcoords="offset points",
-            ha="center",
-            fontsize=7,
-        )
+    apart = np.flatnonzero(quality.reasons != "" if isinstance(quality, Quality) else [])
+    named = np.arange(len(scores)) if few else apart[:_MOST_NAMED_POINTS]
+    label_points(grid[0], scores[named], [shortened(study.samples[at], 16) for at in named], scores)
     grid[0].margins(0.14)
     return figure
 
@@ -159,7 +164,9 @@ def _colour_by(figure: Figure, axes: Axes, scores: FloatArray, trait: Trait) -> 
         chosen = scores[trait.values == index].T
         # Matplotlib leaves a label that starts with an underscore out of the legend.
         label = f" {shortened(category, 16)}"
-        axes.plot(*chosen, ms=size, markeredgewidth=0, label=label, **category_style(index))
+        axes.plot(
+            *chosen, ms=size, markeredgewidth=0, label=label, **category_style(index, category)
+        )
     if unknown.any():
         axes.plot(*scores[unknown].T, "x", ms=size, color=UNCALLED, label=" unknown")
     if 0 < len(trait.categories) <= _MOST_IN_LEGEND:
@@ -200,7 +207,7 @@ def quality_weights(study: Study, quality: Quality) -> Figure:
     weights, x = study.quality_weights[order], np.arange(len(order))
     figure = Figure(figsize=(9.0, 3.2), layout="constrained")
     axes = figure.subplots()
-    axes.bar(x, weights, color=[category_style(g)["color"] for g in study.design.groups[order]])
+    axes.bar(x, weights, color=_sample_colours(study.design, order))
     axes.axhline(1, **GUIDE)
     axes.set(ylabel="Quality weight", xlim=(-0.7, len(x) - 0.3))
     mark_groups(axes, study, UNCALLED)
@@ -234,7 +241,7 @@ def ma_plots(study: Study, _: Quality) -> Figure:
     # A correction by curves has a row of offsets for each feature; their middle stands for them.
     shifts = np.median(summarise(np.atleast_2d(offsets), study.design).effect, axis=0)
     titles = [hypothesis.title for hypothesis in study.design.hypotheses]
-    xlabel = f"Mean of all samples ({study.scale})"
+    xlabel = f"Mean of all samples ({value_label(study)})"
     figure, grid = panels(titles, xlabel, effect_label(study), sharex=True, sharey=True)
     # The few largest effects would squeeze the bulk into a line, so they are drawn at the edge.
     reach = 1.2 * max(np.nanquantile(np.abs(effect), 0.98), np.abs(shifts).max(), 1e-9)

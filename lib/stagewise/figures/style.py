@@ -3,8 +3,9 @@
 import importlib
 import math
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,16 @@ from cycler import cycler
 from fontTools import subset
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import is_color_like
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.text import Text
 from matplotlib.ticker import LogFormatterMathtext, LogLocator, MaxNLocator, NullFormatter
 
 from stagewise.arrays import FloatArray, IntArray
 from stagewise.files.atomic import PathLike, atomic_file
-from stagewise.fit.declaration import FigureInfo
+from stagewise.fit.declaration import FigureInfo, Options
+from stagewise.messages import InputError, suggestion
 
 # -- Embedding a font in a PDF, which otherwise takes longer than drawing most figures
 
@@ -54,12 +58,14 @@ UP, DOWN, UNCALLED = "#D55E00", "#0072B2", "#A6A6A6"
 GUIDE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.9}
 """How a reference line is drawn."""
 
-_LETTERS_PER_INCH = 11
+_LETTERS_PER_INCH, _FONT_SIZE = 11, 9
+# The setting `figures.colours`, while `draw` is at work.
+_COLOURS: ContextVar[Mapping[str, str]] = ContextVar("colours")
 
 # Journals ask for 300 dots an inch in the parts of a PDF that are not vectors.
 _SAVING: dict[str, dict[str, Any]] = {
     "pdf": {"metadata": {"CreationDate": None}, "dpi": 300},
-    "svg": {"metadata": {"Date": None}},
+    "svg": {"metadata": {"Date": None}, "dpi": 300},
     "png": {"pil_kwargs": {"compress_level": 3}},
 }
 
@@ -70,12 +76,15 @@ matplotlib.rcParams.update(
         "axes.spines.top": False,
         "axes.titlesize": 10,
         "figure.labelsize": 9,
-        "font.size": 9,
+        "font.size": _FONT_SIZE,
         "image.interpolation_stage": "rgba",
         "legend.fontsize": 8,
         "legend.frameon": False,
         "pdf.fonttype": 42,
         "savefig.dpi": 200,
+        # Text in an SVG stays text, and the same figure gives the same file.
+        "svg.fonttype": "none",
+        "svg.hashsalt": "stagewise",
         # Level names and IDs come from the user: a dollar sign in one is not mathematics.
         "text.parse_math": False,
     }
@@ -95,10 +104,13 @@ def panels(
     for index in range(len(titles), len(grid)):
         grid[index].remove()
         grid[index - columns].tick_params(labelbottom=True)
-    if xlabel:
-        figure.supxlabel(xlabel)
-    if ylabel:
-        figure.supylabel(ylabel)
+    # A lone panel's labels are centred on it, and not on the figure.
+    for label, of_axes, of_figure in (
+        (xlabel, grid[0].set_xlabel, figure.supxlabel),
+        (ylabel, grid[0].set_ylabel, figure.supylabel),
+    ):
+        if label:
+            (of_axes if len(titles) == 1 else of_figure)(label)
     return figure, grid[: len(titles)]
 
 
@@ -141,17 +153,52 @@ def in_legend(name: str) -> str:
     return f" {name}" if name.startswith("_") else name
 
 
-def draw(info: FigureInfo, *arguments: Any) -> Figure:
-    """Call the function that `info` names."""
+def draw(info: FigureInfo, *arguments: Any, look: Options | None = None) -> Figure:
+    """Call the function that `info` names. `look` is the config's block `figures`."""
+    look = look or {}
+    check_look(look)
     module, function = info.draw.split(":")
     found = importlib.import_module(module if "." in module else f"stagewise.figures.{module}")
-    figure: Figure = getattr(found, function)(*arguments)
+    before = _COLOURS.set(look.get("colours") or {})
+    try:
+        figure: Figure = getattr(found, function)(*arguments)
+    finally:
+        _COLOURS.reset(before)
     # A log axis labels itself in mathematics, which is switched off above.
     for axes in figure.axes:
         for axis in (axes.xaxis, axes.yaxis):
             if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
                 plain_ticks(axis)
+    factor = look.get("font_size", _FONT_SIZE) / _FONT_SIZE
+    if look.get("font") or factor != 1:
+        # Ticks that are made later copy the first.
+        for text in set(figure.findobj(Text)):
+            text.set(
+                fontsize=factor * float(text.get_fontsize()),
+                family=look.get("font") or text.get_fontfamily(),
+            )
+    # Larger letters need a larger figure, unless its size is given.
+    width, height = figure.get_size_inches() * max(factor, 1)
+    figure.set_size_inches(look.get("width") or width, look.get("height") or height)
     return figure
+
+
+def check_look(look: Options) -> None:
+    """Refuse a colour or a font that Matplotlib does not know."""
+    problems = [
+        f'config: figures.colours gives "{level}" the colour "{colour}", which is not known. Write '
+        'a name such as "navy", or a code such as "#0072B2".'
+        for level, colour in (look.get("colours") or {}).items()
+        if not is_color_like(colour)
+    ]
+    fonts = {*fontManager.get_font_names(), "serif", "sans-serif", "monospace"}
+    if (font := look.get("font")) and font.casefold() not in map(str.casefold, fonts):
+        problems.append(
+            f'config: figures.font is "{font}", which is not installed.'
+            + (suggestion(font, fonts, 0.7) or ' "DejaVu Sans" and "DejaVu Serif" always are.')
+        )
+    if problems:
+        raise InputError(*problems)
 
 
 def save_figure(figure: Figure, paths: Iterable[PathLike]) -> None:
@@ -166,9 +213,15 @@ def save_figure(figure: Figure, paths: Iterable[PathLike]) -> None:
             figure.savefig(handle, format=suffix, **_SAVING.get(suffix, {}))
 
 
-def category_style(index: int) -> dict[str, Any]:
+def category_style(index: int, name: str = "") -> dict[str, Any]:
     """A colour and a marker for the points of one category, distinct for up to 56 categories."""
-    return {"color": PALETTE[index % 7], "marker": "os^DvPX<"[index % 8], "linestyle": "none"}
+    color = chosen_colour(name, PALETTE[index % 7])
+    return {"color": color, "marker": "os^DvPX<"[index % 8], "linestyle": "none"}
+
+
+def chosen_colour(name: str, usual: Any) -> Any:
+    """The colour that the settings give to the level of this name, or else the usual one."""
+    return _COLOURS.get({}).get(name, usual)
 
 
 def shortened(text: str, most: int = 28) -> str:
@@ -195,8 +248,13 @@ def plain_ticks(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def save_figures(infos: Iterable[FigureInfo], paths: Sequence[PathLike], *arguments: Any) -> None:
+def save_figures(
+    infos: Iterable[FigureInfo],
+    paths: Sequence[PathLike],
+    *arguments: Any,
+    look: Options | None = None,
+) -> None:
     """Draw from `arguments` each figure whose name some of `paths` bear, and write it to those."""
     for info in infos:
         if own := [path for path in paths if Path(path).stem == info.name]:
-            save_figure(draw(info, *arguments), own)
+            save_figure(draw(info, *arguments, look=look), own)

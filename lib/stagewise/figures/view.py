@@ -1,19 +1,21 @@
 """What a method's figures are drawn from, and how they rank and name features."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray, TextArray
-from stagewise.design import Design
+from stagewise.arrays import FloatArray, IntArray, Table, TextArray, tied_order
+from stagewise.design import Design, Trace
 from stagewise.files.storage import load
 from stagewise.fit.declaration import Method
 from stagewise.fit.result import Fit
 from stagewise.patterns.mapping import Patterns, pattern_in_words
 from stagewise.study import Features, Study
-from stagewise.threshold.decide import Decision
+from stagewise.threshold.decide import Decision, contrast_table
 from stagewise.threshold.rule import Rule, rule_for
 
 
@@ -39,6 +41,41 @@ class MethodView:
         """Features × contrasts."""
         return np.column_stack([decision.call for decision in self.decisions])
 
+    def table(self, contrast: int) -> Table:
+        """A contrast's result table."""
+        return contrast_table(self.study.features, self.fit, contrast, self.decisions[contrast])
+
+
+@dataclass(frozen=True)
+class Shown:
+    """What a figure of features shows. At the defaults it is the run's own figure.
+
+    Attributes
+    ----------
+    rows, top
+        The chosen features, or else how many of the strongest calls.
+    contrasts, columns
+        Which contrasts, and which columns of the sample sheet. If empty, the usual ones.
+    shrunken
+        Whether to draw the shrunken effects in place of the raw ones.
+    """
+
+    rows: IntArray | None = None
+    top: int | None = None
+    contrasts: tuple[int, ...] = ()
+    columns: tuple[str, ...] = ()
+    shrunken: bool = False
+
+    def features(self, view: MethodView, usual: int, contrasts: Iterable[int] = ()) -> IntArray:
+        """The chosen rows, or the `top_rows` of some contrasts; by default `usual` many."""
+        if self.rows is not None:
+            return self.rows
+        contrasts = tuple(contrasts) or self.contrasts or range(len(view.decisions))
+        return top_rows(view, contrasts, usual if self.top is None else self.top)
+
+
+USUAL = Shown()
+
 
 # -- Ranking and naming features
 
@@ -62,8 +99,13 @@ def effect_label(study: Study) -> str:
     if study.scores is not None:
         return "z-score"
     if not study.design.against_baseline:
-        return f"Effect ({study.scale})"
-    return f"Difference from {study.design.levels.baseline} ({study.scale})"
+        return f"Effect ({study.effect_unit})"
+    return f"Difference from {study.design.levels.baseline} ({study.effect_unit})"
+
+
+def value_label(study: Study) -> str:
+    """What a value is, for an axis."""
+    return "input units" if study.scale == "value" else study.scale
 
 
 def pattern_label(pattern: str, design: Design) -> str:
@@ -79,6 +121,66 @@ def rows_of(view: MethodView) -> Features:
 def short_names(features: Features) -> TextArray:
     """Each feature's symbol, or its ID if it has none."""
     return np.where(features.symbols != "", features.symbols, features.ids)
+
+
+def top_rows(view: MethodView, contrasts: Iterable[int], count: int) -> IntArray:
+    """The strongest calls, one for each gene: from each contrast in turn, and from its rises and
+    falls in proportion to their numbers."""
+    strength, names, turns = evidence(view.fit)[0], short_names(rows_of(view)), []
+    for at, side in product(contrasts, (1, -1)):
+        call = view.decisions[at].call
+        rows = np.flatnonzero(call == side)
+        best = rows[tied_order(-strength[rows, at])][: 10 * count].tolist()
+        step = np.count_nonzero(call) / max(len(rows), 1)
+        turns += [((rank + 0.5) * step, row) for rank, row in enumerate(best)]
+    of_name: dict[str, int] = {}
+    for _, row in sorted(turns):
+        of_name.setdefault(names[row], row)
+    return np.array([*of_name.values()][: max(count, 0)], dtype=np.intp)
+
+
+def row_labels(features: Features, rows: IntArray) -> list[str]:
+    """The rows' short names, with the ID where several share one."""
+    names = short_names(features)[rows]
+    uses = Counter(names)
+    pairs = zip(names, features.ids[rows], strict=True)
+    return [f"{name} ({own})" if uses[name] > 1 and name != own else name for name, own in pairs]
+
+
+# -- How a feature's samples are laid out
+
+# A covariate with fewer values is more likely a batch than a pairing.
+_FEWEST_PAIRS = 3
+
+
+def traces_of(design: Design) -> list[Trace]:
+    """The ways to plot a feature, best first: over an amount, within subjects, over many levels."""
+
+    def rank(trace: Trace) -> tuple[bool, bool, int]:
+        subjects = [] if design.subjects is None else design.subjects.tolist()
+        within = len(set(zip(subjects, trace.position, strict=False))) > len(set(subjects))
+        return bool(trace.levels), not within, -len(trace.levels)
+
+    levels, groups = design.levels.names, design.groups
+    grid, means = np.arange(float(len(levels))), design.fitted_means()[None]
+    by_group = Trace(design.column, levels, grid, means, groups.astype(float), 0 * groups)
+    return sorted(design.traces, key=rank) or [by_group]
+
+
+def subjects_of(study: Study, trace: Trace) -> tuple[str, IntArray | None]:
+    """The column whose samples a line joins: the subjects, or a covariate that pairs samples."""
+    design = study.design
+    if design.subjects is not None:
+        return design.subject_column or "subject", design.subjects.astype(np.intp)
+    for name in design.covariate_names:
+        if name in study.sample_columns and name not in [t.column for t in design.traces]:
+            cells = study.sample_columns[name]
+            _, codes, sizes = np.unique(cells, return_inverse=True, return_counts=True)
+            places = set(zip(codes, trace.position, trace.line, strict=True))
+            paired = len(sizes) >= _FEWEST_PAIRS and np.median(sizes) >= 2
+            if paired and len(places) == len(cells) > len(set(trace.position)):
+                return name, codes
+    return "", None
 
 
 # -- Reading the stored results

@@ -100,6 +100,11 @@ class Method:
     separable
         Whether a contrast's fit is the same whatever else is tested. The workflow then fits a new
         contrast by itself, and `fit.joining` must be able to join the fits.
+    reads_counts
+        Whether it fits the counts themselves, and not the prepared values.
+    errors
+        Its effects' standard errors and their degrees of freedom, for the shrunken effects to rest
+        on. Without it they rest on the study's moderated t.
     """
 
     name: str
@@ -136,6 +141,8 @@ class Method:
     variant: "Callable[[Options], Method] | None" = None
     reads_gaps: bool = False
     separable: bool = False
+    reads_counts: bool = False
+    errors: Callable[[Fit], tuple[FloatArray, FloatArray]] | None = None
 
     def given(self, options: Options) -> "Method":
         """The method as it runs with these options."""

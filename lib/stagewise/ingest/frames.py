@@ -90,8 +90,7 @@ class Given:
         sheet = None
         if groups is not None or samples is not None:
             if isinstance(matrix, pd.DataFrame):
-                rows_are_samples = files["orientation"] == "samples_in_rows"
-                samples = _by_sample(samples, matrix.index if rows_are_samples else matrix.columns)
+                samples = _by_sample(_by_sample(samples, matrix.columns), matrix.index)
             elif (
                 matrix is None and samples is not None and isinstance(samples.index, pd.RangeIndex)
             ):
@@ -191,10 +190,24 @@ class FrameSource(Source):
         if sheet is not None:
             # The index of a frame names its samples, so no other column is tried.
             files["sample_column"] = sheet.header[sheet.name_column]
-        if isinstance(matrix, pd.DataFrame) and files.get("orientation") == "samples_in_rows":
-            matrix = matrix.T
         super().__init__(files, options)
-        self._frame, self._sheet, self._features = matrix, sheet, features
+        self._given, self._sheet, self._features = matrix, sheet, features
+
+    @cached_property
+    def _has_samples_in_rows(self) -> bool:
+        """As `input.orientation` says, or else if the sheet names more rows than columns."""
+        frame, orientation = self._given, self.files.get("orientation") or "auto"
+        if not isinstance(frame, pd.DataFrame) or orientation != "auto":
+            return orientation == "samples_in_rows"
+        if self._sheet is None and not self.files.get("samples"):
+            return False
+        names = set(self._opened_sheet().samples)
+        along = len(names.intersection(texts(frame.columns)))
+        return along < len(names) and len(names.intersection(texts(frame.index))) > along
+
+    @cached_property
+    def _frame(self) -> Any:
+        return self._given.T if self._has_samples_in_rows else self._given
 
     def study(self, options: Mapping[str, Any]) -> Study:
         """The study of one analysis."""
@@ -227,7 +240,8 @@ class FrameSource(Source):
             grid, notes = _cell_grid(self._frame, self.files.get("layer"))
             described = len(grid.texts)
         else:
-            grid, notes, described = _FrameGrid(self._frame), (), 1
+            grid, described = _FrameGrid(self._frame), 1
+            notes = (Note(f"{_NAME} has its samples in rows."),) * self._has_samples_in_rows
         ids = id_column(MatrixFile(grid, id_column=0), self.files)
         samples = {at: name for at, name in enumerate(grid.header) if at >= described and at != ids}
         # If a column names the features, a named index is kept as annotation.

@@ -7,11 +7,13 @@ from typing import Any, TypeVar
 
 from stagewise.arrays import FloatArray, IntArray
 from stagewise.design import Design
+from stagewise.linear.adjusted import adjusted_values
 from stagewise.linear.least_squares import summarise
 from stagewise.linear.solver import Solution
 from stagewise.linear.strata import Components, own_fits
 from stagewise.linear.subjects import SubjectModel, SubjectPrior, reference_t, shrunk_fits
 from stagewise.linear.summaries import Summaries
+from stagewise.study import Study
 
 _Function = TypeVar("_Function", bound=Callable[..., tuple[Any, ...]])
 
@@ -30,6 +32,11 @@ def remembered(function: _Function) -> _Function:
 def recalled(call: Hashable, work_out: Callable[[], tuple[Any, int]]) -> Any:
     """The first of what `work_out` gives."""
     return work_out()[0]
+
+
+def without_covariates(study: Study, factors: FloatArray) -> FloatArray:
+    """`adjusted_values` that keep their subjects."""
+    return adjusted_values(study, False, factors)
 
 
 @dataclass(frozen=True)

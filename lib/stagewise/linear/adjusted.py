@@ -8,6 +8,7 @@ import numpy as np
 from stagewise.arrays import BoolArray, FloatArray, indicators, row_blocks
 from stagewise.design import Design
 from stagewise.linear.model import regressions_of, subject_model
+from stagewise.linear.regressions import regress
 from stagewise.study import Study
 
 
@@ -23,16 +24,22 @@ def is_adjusted(design: Design) -> bool:
     return design.subjects is not None or bool(covariate_columns(design).any())
 
 
-def adjusted_values(study: Study, subjects: bool = True) -> FloatArray:
+def adjusted_values(
+    study: Study, subjects: bool = True, factors: FloatArray | None = None
+) -> FloatArray:
     """The values less the fit of the covariates, and less each subject's predicted intercept.
 
-    The fit is centred, so a feature keeps its overall level.
+    The fit is centred, so a feature keeps its overall level. Hidden `factors`, with a row for each
+    sample, count as further covariates of a fit without subjects.
     """
     design = study.design
-    if not is_adjusted(design):
-        return study.values
     model, removed = design.model_matrix(), covariate_columns(design)
-    if design.subjects is None:
+    if factors is not None and factors.size:
+        model, removed = np.hstack([model, factors]), np.r_[removed, [True] * factors.shape[1]]
+        coefficients, ratio = regress(study.values, model, study.weights).coefficients, None
+    elif not is_adjusted(design):
+        return study.values
+    elif design.subjects is None:
         coefficients, ratio = regressions_of(study).coefficients, None
     else:
         data = study.values, design, study.weights

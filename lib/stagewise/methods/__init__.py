@@ -21,6 +21,7 @@ METHOD_NAMES = (
     "joint",
     "interaction",
     "dropout",
+    "deseq2",
 )
 
 

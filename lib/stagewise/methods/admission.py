@@ -69,7 +69,7 @@ def _other_methods(design: Design, *needs: str) -> str:
     able = [
         method.name
         for method in map(get_method, METHOD_NAMES)
-        if method.per_contrast and not method.borrows_from_neighbours
+        if method.per_contrast and not (method.borrows_from_neighbours or method.reads_counts)
         if all(getattr(method, need) for need in needs)
         if method.smallest_group <= design.group_sizes.min() and not design_problems(method, design)
     ]
@@ -96,7 +96,8 @@ def data_problems(method: Method, study: Study, options: Options) -> list[str]:
 def admission_notes(method: Method, study: Study) -> tuple[Note, ...]:
     """What the method will leave unused, or assumes against the evidence."""
     texts = []
-    if study.weights is not None and not method.takes_weights:
+    models_counts = method.reads_counts and study.quality_weights is None
+    if study.weights is not None and not (method.takes_weights or models_counts):
         weak = "low counts" if study.quality_weights is None else "noisy samples"
         texts.append(
             f"{method.name} does not use the precision weights, so it trusts {weak} too much."

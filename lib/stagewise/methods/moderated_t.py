@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from stagewise.arrays import FloatArray
 from stagewise.fit.declaration import FigureInfo, Method, Options
 from stagewise.fit.result import Fit
 from stagewise.study import Study
@@ -30,6 +31,11 @@ def differences(study: Study, fit: Fit, options: Options) -> "Differences":
     return moderated_differences(study, options["trend"])
 
 
+def own_errors(fit: Fit) -> tuple[FloatArray, FloatArray]:
+    """For any method whose columns hold its moderated standard errors and their df."""
+    return fit.columns["standard_error"], fit.columns["df"]
+
+
 def _describe(options: Options) -> str:
     prior = "a trend on the mean" if options["trend"] else "a common value"
     return (
@@ -56,6 +62,7 @@ METHOD = Method(
     smallest_group=1,
     pools_variances=True,
     differences=differences,
+    errors=own_errors,
     tables=("model",),
     figures=(
         FigureInfo(

@@ -309,7 +309,7 @@ def _without_far_tails(z: FloatArray, whitening: FloatArray) -> FloatArray:
     `_ease` looks along one axis at a time, and would let an extreme gene count once for each.
     """
     squares = _squared_lengths(z @ whitening)
-    ranks = mid_ranks(-squares)
+    ranks = mid_ranks(tied(-squares, 1.0))
     furthest = special.chdtri(z.shape[1], (ranks + 0.5) / len(z))
     z = z * np.sqrt(np.minimum(furthest / _or_infinite(squares), 1))[:, None]
     return np.asarray(z - z.mean(axis=0))

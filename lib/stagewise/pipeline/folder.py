@@ -232,7 +232,7 @@ class ResultFolder:
         lock_folder(self.out)
         jobs = list(dag.jobs if jobs is None else jobs)
         due = [job for job in jobs if dag.needrun(job)]
-        outputs = self._names(path for job in due for path in job.output)
+        outputs = self._names(_outputs(due))
         if not outputs:
             return
         logs = self._names(path for job in due for path in job.log)
@@ -245,7 +245,7 @@ class ResultFolder:
         narrowed = dag.batch or dag.workflow.dag_settings.allowed_rules
         whole = not narrowed and any(not job.output for job in jobs)
         if whole or self._earlier_settings != self._settings:
-            planned = self._names(path for job in jobs for path in job.output)
+            planned = self._names(_outputs(jobs))
             outdated |= {name for name in owned if _is_result(name)} - planned
         for name in sorted(outdated):
             self._set_aside(name, owned.get(name))
@@ -368,6 +368,15 @@ class ResultFolder:
             "files": dict(sorted(files.items())),
         }
         write_text(json.dumps(manifest, indent=1), self._manifest)
+
+
+def _outputs(jobs: Iterable[Any]) -> Iterator[str]:
+    """The jobs' outputs, and the files in a rule's param `optional_outputs`.
+
+    Whether a job writes one of those depends on the data, so Snakemake cannot be promised it.
+    """
+    for job in jobs:
+        yield from (*job.output, *job.rule.params.get("optional_outputs", ()))
 
 
 def _is_result(name: str) -> bool:

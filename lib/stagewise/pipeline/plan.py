@@ -83,6 +83,11 @@ def plan_analysis(config: Config, source: Source | None = None, thorough: bool =
     try:
         design = read_design(config["input"], config["design"], source)
         problems += plan_problems(methods.values(), design, config["mvr_normalisation"])
+        # Matplotlib is slow to load, so it is asked only about a look of the user's own.
+        if config["figures"]["colours"] or config["figures"]["font"]:
+            from stagewise.figures.style import check_look
+
+            check_look(config["figures"])
     except InputError as error:
         problems += error.problems
     if not problems:

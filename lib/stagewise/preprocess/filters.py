@@ -1,13 +1,16 @@
 """Removing features. No filter looks at a difference between groups."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from stagewise.arrays import BoolArray, IntArray, TextArray, by_rows, has_missing, missing_per_row
-from stagewise.messages import InputError, Note, quoted
+from stagewise.messages import InputError, Note, quoted, suggestion
 from stagewise.preprocess.evidence import whole_share
+from stagewise.spelling import find_column
 from stagewise.study import Study
 
 _RANKS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
@@ -36,6 +39,31 @@ def remove(study: Study, unwanted: BoolArray, reason: str, key: str = "") -> Stu
     setting = f" (preprocess.{key})" if key else ""
     text = f"Removed {count:,} of {len(unwanted):,} features: {reason}{setting}."
     return study.without(unwanted, reason).noting(Note(text))
+
+
+def matching(names: Sequence[str] | TextArray, wanted: str) -> BoolArray:
+    if "*" not in wanted:
+        return np.asarray(np.array(names, dtype=object) == wanted, dtype=bool)
+    pattern = re.compile(".*".join(map(re.escape, wanted.split("*"))))
+    return np.array([bool(pattern.fullmatch(name)) for name in names], dtype=bool)
+
+
+def by_annotation(study: Study, options: Mapping[str, Any]) -> Study:
+    """Apply `preprocess.keep` and `preprocess.drop`."""
+    for key in ("keep", "drop"):
+        for named, values in (options.get(key) or {}).items():
+            columns = {"feature": study.features.ids} | study.features.annotation
+            place = f"preprocess.{key}: in the annotation"
+            name = list(columns)[find_column(place, list(columns), named)]
+            cells, chosen = columns[name], np.zeros(len(study.features), dtype=bool)
+            for value in values:
+                chosen |= (found := matching(cells, value))
+                if not found.any():
+                    text = f'No feature has "{value}" in column "{name}" (preprocess.{key}).'
+                    study = study.noting(Note(text + suggestion(value, set(cells), 0.7), True))
+            reason = f"{name} is {'not ' * (key == 'keep')}{quoted(values, 3)}"
+            study = remove(study, chosen if key == "drop" else ~chosen, reason, key)
+    return study
 
 
 def at_one_rank(study: Study, rank: str = "auto") -> Study:

@@ -1,13 +1,13 @@
 """Making samples comparable: by medians, quantiles, curves or known controls."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, FloatArray, TextArray, mid_ranks, tied
+from stagewise.arrays import BoolArray, FloatArray, mid_ranks, tied
 from stagewise.messages import InputError, Note, counted, quoted, suggestion
+from stagewise.preprocess.filters import matching
 from stagewise.study import Study
 
 # -- Robust locally weighted regression (Cleveland 1979), for many responses at once
@@ -206,8 +206,8 @@ def _find(study: Study, controls: Sequence[str]) -> tuple[BoolArray, list[str]]:
     features, removed = study.features, list(study.removed.get("feature", ()))
     rows, lost, problems = np.zeros(len(features), dtype=bool), [], []
     for name in controls:
-        found = _matches(features.ids, name) | _matches(features.symbols, name)
-        gone = [removed[row] for row in np.flatnonzero(_matches(removed, name))]
+        found = matching(features.ids, name) | matching(features.symbols, name)
+        gone = [removed[row] for row in np.flatnonzero(matching(removed, name))]
         if not found.any() and not gone:
             problems.append(
                 f'config: preprocess.controls has "{name}", which is not the ID or symbol of a '
@@ -223,10 +223,3 @@ def _find(study: Study, controls: Sequence[str]) -> tuple[BoolArray, list[str]]:
     if problems:
         raise InputError(*problems)
     return rows, lost
-
-
-def _matches(names: Sequence[str] | TextArray, wanted: str) -> BoolArray:
-    if "*" not in wanted:
-        return np.asarray(np.array(names, dtype=object) == wanted, dtype=bool)
-    pattern = re.compile(".*".join(map(re.escape, wanted.split("*"))))
-    return np.array([bool(pattern.fullmatch(name)) for name in names], dtype=bool)

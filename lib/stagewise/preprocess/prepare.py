@@ -32,6 +32,9 @@ def prepare(study: Study, options: Mapping[str, Any]) -> Study:
         study = filters.at_one_rank(study, rank)
     study = filters.without_sparse(study, options["max_missing"], options["min_per_level"])
     study, scale = choice.choose_scale(study, options)
+    # The scale shows best in the whole table, and controls must stay until they have been used.
+    controls = options.get("controls")
+    study = study if controls else filters.by_annotation(study, options)
     normalisation = options["normalisation"]
     if normalisation == "auto":
         normalisation = "tmm" if scale == "counts" else "none"
@@ -47,9 +50,9 @@ def prepare(study: Study, options: Mapping[str, Any]) -> Study:
         study = _transformed(study, scale, transform, calibrate=normalisation == "glog")
         study = scales.normalise(study, normalisation)
 
-    controls, on_logs = options.get("controls"), study.scale != "intensity"
+    on_logs = study.scale != "intensity"
     if controls:
-        study = normalise_to_controls(study, controls, on_logs)
+        study = filters.by_annotation(normalise_to_controls(study, controls, on_logs), options)
     study = filters.without_constant(study)
     study = filters.without_faint(study, options["min_mean"])
     study = filters.without_quiet(
@@ -63,7 +66,14 @@ def prepare(study: Study, options: Mapping[str, Any]) -> Study:
         notes += floor_notes(study, floor)
     if normalisation == "none" and not controls:
         notes += offset_notes(study)
-    return study.noting(*notes)
+    return _in_unit(study, options.get("unit")).noting(*notes)
+
+
+def _in_unit(study: Study, unit: str | None) -> Study:
+    if not unit or study.scale == "value":
+        return replace(study, scale=unit or study.scale)
+    text = f"preprocess.unit was not used, because the values were turned into {study.scale}."
+    return study.noting(Note(text, warning=True))
 
 
 def _ready_to_transform(

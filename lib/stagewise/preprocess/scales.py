@@ -181,8 +181,11 @@ def from_counts(study: Study, normalisation: str, min_count: float, min_total: f
         libraries = libraries * counts.tmm_factors(study.values, exact_ties)
         how += " corrected by TMM (Robinson and Oshlack 2010)"
     factors = libraries / np.exp(np.log(libraries).mean())
+    # Single precision holds whole numbers up to 16 million exactly, in half the memory.
+    compact = study.values.astype(np.float32)
     study = replace(
         study,
+        counts=compact if np.array_equal(compact, study.values) else study.values,
         values=counts.log_cpm(study.values, libraries),
         scale="log2 CPM",
         libraries={"depth": depths, "detected_features": detected, "size_factor": factors},

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from stagewise.arrays import (
-    BoolArray,
     FloatArray,
     IntArray,
     indicators,
@@ -14,11 +13,9 @@ from stagewise.arrays import (
     observed_means,
     thinned,
 )
-from stagewise.design import Design
 from stagewise.linear.least_squares import summarise_study
 from stagewise.linear.model import regressions_of, some_features
 from stagewise.linear.moderation import moderate_summaries
-from stagewise.linear.solver import solve
 from stagewise.seeds import random_stream
 from stagewise.study import Study
 
@@ -177,25 +174,3 @@ def variance_shares(study: Study) -> dict[str, FloatArray]:
     parts |= {f"subjects ({design.subject_column})": between, "residual": residual}
     total = np.where(summaries.df > 0, sum(parts.values()), np.nan)
     return {name: part / total for name, part in parts.items()}
-
-
-def covariate_columns(design: Design) -> BoolArray:
-    """Which columns of the model matrix no hypothesis concerns."""
-    if design.formula:
-        return np.array([False, *(term in design.covariate_terms for term in design.terms)])
-    return np.arange(design.model_matrix().shape[1]) >= len(design.levels.names)
-
-
-def without_covariates(study: Study, factors: FloatArray) -> FloatArray:
-    """The values less the fit of the covariates and of `factors`, which has a row for each sample.
-
-    The tested terms are fitted too, so that they keep their effects (limma's removeBatchEffect).
-    The result is for a picture, and never for a test.
-    """
-    model = np.column_stack([study.design.model_matrix(), factors])
-    unwanted = np.r_[covariate_columns(study.design), np.ones(factors.shape[1], dtype=bool)]
-    model[:, unwanted] -= model[:, unwanted].mean(axis=0)
-    adjusted = study.values.copy()
-    for fitted in solve(study.values, model, study.weights):
-        adjusted[fitted.rows] -= fitted.coefficients[:, unwanted] @ model[:, unwanted].T
-    return adjusted

@@ -1,6 +1,7 @@
 """What the sample sheet knows of the samples, and how much of a component each column explains."""
 
 import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from stagewise.arrays import FloatArray, TextArray
 from stagewise.design.sheet import UNKNOWN, Sheet, read_column
 from stagewise.messages import InputError, counted, quoted
 from stagewise.quality.resemblance import span
-from stagewise.spelling import natural_order
+from stagewise.spelling import find_column, natural_order
 from stagewise.study import Study
 
 ANY_METHOD = "(and the default method, if yours cannot take it)"
@@ -48,12 +49,24 @@ def traits_of(study: Study) -> list[Trait]:
         if is_group or cells is None or tuple(cells) == study.samples:
             continue
         trait = trait_of(name, cells, name in design.covariate_names and name not in tested)
+        # A tested factor keeps the order that the model gives its levels.
+        if order := next((t.levels for t in design.traces if t.column == name), ()):
+            places = [order.index(cell) if cell in order else np.nan for cell in cells]
+            trait = Trait(name, np.array(places, dtype=float), order)
         known = trait.values[~np.isnan(trait.values)]
         count = len(trait.categories)
         informative = len(set(known)) > 1 and count <= min(_MOST_CATEGORIES, len(known) - 2)
         if informative or trait.adjusted_for or name in tested:
             traits.append(trait)
     return traits or [groups]
+
+
+def named_traits(study: Study, columns: Sequence[str]) -> list[Trait]:
+    """The sheet's columns of these names. The group keeps the order of its levels."""
+    known = {trait.name: trait for trait in traits_of(study)}
+    names = list(dict.fromkeys([*study.sample_columns, *known]))
+    chosen = (names[find_column("the sample sheet", names, column)] for column in columns)
+    return [known.get(name) or trait_of(name, study.sample_columns[name]) for name in chosen]
 
 
 def unmodelled_traits(study: Study) -> list[Trait]:

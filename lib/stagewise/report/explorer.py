@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from stagewise.arrays import FloatArray, IntArray
-from stagewise.design import Design, Hypothesis, Trace
-from stagewise.figures.view import evidence, pattern_label
+from stagewise.design import Hypothesis, Trace
+from stagewise.figures.view import evidence, pattern_label, subjects_of, traces_of
 from stagewise.linear.least_squares import summarise_study
 from stagewise.linear.model import some_features
 from stagewise.patterns.profiles import COURSES
@@ -29,8 +29,6 @@ _TYPES = {"f": "<f4", "i": "<i4"}
 
 # The byte that stands for a missing value.
 _MISSING = 255
-# A covariate with fewer values is more likely a batch than a pairing.
-_FEWEST_PAIRS = 3
 
 _LONGEST_ANNOTATION = 120
 
@@ -83,36 +81,6 @@ def value_fields(study: Study, rows: IntArray) -> dict[str, Any]:
         "step": step,
         "steps": np.nan_to_num(steps, nan=_MISSING).astype(np.uint8),
     }
-
-
-def traces_of(design: Design) -> list[Trace]:
-    """The ways to plot a feature, best first: over an amount, within subjects, over many levels."""
-
-    def rank(trace: Trace) -> tuple[bool, bool, int]:
-        subjects = [] if design.subjects is None else design.subjects.tolist()
-        within = len(set(zip(subjects, trace.position, strict=False))) > len(set(subjects))
-        return bool(trace.levels), not within, -len(trace.levels)
-
-    levels, groups = design.levels.names, design.groups
-    grid, means = np.arange(float(len(levels))), design.fitted_means()[None]
-    by_group = Trace(design.column, levels, grid, means, groups.astype(float), 0 * groups)
-    return sorted(design.traces, key=rank) or [by_group]
-
-
-def subjects_of(study: Study, trace: Trace) -> tuple[str, IntArray | None]:
-    """The column whose samples a line joins: the subjects, or a covariate that pairs samples."""
-    design = study.design
-    if design.subjects is not None:
-        return design.subject_column or "subject", design.subjects.astype(np.intp)
-    for name in design.covariate_names:
-        if name in study.sample_columns and name not in [t.column for t in design.traces]:
-            cells = study.sample_columns[name]
-            _, codes, sizes = np.unique(cells, return_inverse=True, return_counts=True)
-            places = set(zip(codes, trace.position, trace.line, strict=True))
-            paired = len(sizes) >= _FEWEST_PAIRS and np.median(sizes) >= 2
-            if paired and len(places) == len(cells) > len(set(trace.position)):
-                return name, codes
-    return "", None
 
 
 def _spanning(rows: FloatArray) -> FloatArray:
@@ -268,6 +236,7 @@ def _results(results: MethodResults, rows: IntArray) -> dict[str, Any]:
         "signed": results.signed,
         "total": len(results.rows),
         "holdsEveryCall": _holds_every_call(results, rows),
+        "unit": view.study.effect_unit,
         "noise": noise_directions(design) if results.levels else None,
         "effect": view.fit.effect[rows],
         "evidence": strength[rows],

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from stagewise.arrays import BoolArray, observed_means
 from stagewise.figures.view import pattern_label
+from stagewise.linear.adjusted import adjusted_values, covariate_columns, plotted_values
+from stagewise.linear.model import regressions_of
 from stagewise.messages import counted
 from stagewise.pathways.enrichment import Pathway, distinct
-from stagewise.quality.resemblance import covariate_columns, without_covariates
 from stagewise.quality.samples import Components, principal_components
 from stagewise.quality.traits import Trait, explained_share, trait_of, traits_of
 from stagewise.report.explorer import pack
@@ -115,6 +117,85 @@ def overlaps(run: RunResults) -> list[Overlap]:
     return found
 
 
+# A feature is weak among the lowest quarter by mean. A sample is extreme if it lies this many
+# typical SDs beyond all others of its group. A q-value is near the line up to this many FDRs.
+_WEAK_SHARE, _EXTREME_GAP, _NEAR_THE_LINE = 0.25, 4.0, 2.0
+
+
+@dataclass(frozen=True)
+class CallTraits:
+    """Some calls, and the share of them with each trait; None where that cannot be judged."""
+
+    title: str
+    calls: int
+    weak: float | None
+    extreme: float | None
+    near: float | None
+
+
+def lone_calls(run: RunResults) -> list[list[CallTraits]]:
+    """For the first method with each other one: their shared calls, then each one's own."""
+    study, (lead, *others) = run.study, run.comparable
+    weak = extreme = None
+    if study.samples:
+        mean = observed_means(study.values) if study.centre is None else study.centre
+        weak, extreme = mean < np.quantile(mean, _WEAK_SHARE), _has_an_extreme_sample(study)
+
+    def traits(title: str, chosen: BoolArray, silent: MethodResults | None = None) -> CallTraits:
+        near, rows = None, np.nonzero(chosen)[0]
+        if silent and silent.has_q_values:
+            q_value = np.column_stack([decision.q_value for decision in silent.view.decisions])
+            near = float(np.mean(q_value[chosen] <= _NEAR_THE_LINE * silent.view.rule.fdr))
+        shares = [None if trait is None else float(trait[rows].mean()) for trait in (weak, extreme)]
+        return CallTraits(title, len(rows), shares[0], shares[1], near)
+
+    found = []
+    for other in others:
+        kinds: list[tuple[str, BoolArray, MethodResults | None]] = [
+            (
+                f"Both {lead.method.title} and {other.method.title}",
+                lead.calls * other.calls > 0,
+                None,
+            ),
+            (f"Only {lead.method.title}", (lead.calls != 0) & (other.calls == 0), other),
+            (f"Only {other.method.title}", (other.calls != 0) & (lead.calls == 0), lead),
+        ]
+        if kinds[1][1].any() or kinds[2][1].any():
+            found.append([traits(*kind) for kind in kinds if kind[1].any()])
+    return found
+
+
+def _has_an_extreme_sample(study: Study) -> BoolArray | None:
+    """None unless some group has the three samples that it takes to tell."""
+    groups = np.flatnonzero(study.design.group_sizes >= 3)
+    values, gap = plotted_values(study), np.zeros(len(study.values))
+    for members in (study.design.groups == group for group in groups):
+        root = 1.0 if study.weights is None else np.sqrt(study.weights[:, members].mean(axis=1))
+        for sign in (1, -1):
+            # Missing values sort last.
+            first, second = np.sort(sign * values[:, members], axis=1)[:, :2].T
+            gap = np.fmax(gap, (second - first) * root)
+    typical = np.sqrt(np.nanmedian(regressions_of(study).variance))
+    return gap > _EXTREME_GAP * typical if len(groups) else None
+
+
+def in_common(own: CallTraits, kinds: list[CallTraits], is_counts: bool) -> str:
+    """The traits that many of one method's own calls have, and clearly more than shared ones."""
+    shared = kinds[0] if kinds[0].title.startswith("Both") else None
+    words = {
+        "weak": "have low counts" if is_counts else "have low values",
+        "extreme": "have one extreme sample",
+        "near": "lie near the line by the other method",
+    }
+    parts = [
+        f"{share:.0%} {text}"
+        for trait, text in words.items()
+        if (share := getattr(own, trait) or 0) >= max(1 / 3, 1.5 * (getattr(shared, trait, 0) or 0))
+    ]
+    found = listed(parts) if parts else "no trait in the table stands out"
+    return f"Of the {counted(own.calls, 'call')} by {own.title[0].lower()}{own.title[1:]}, {found}."
+
+
 def confirmed_calls(run: RunResults) -> list[int]:
     """How many of the first method's calls at least 0, 1, 2, … of the others make too."""
     lead, *others = run.comparable
@@ -149,7 +230,7 @@ def sample_map(run: RunResults) -> SampleMap | None:
             found = f"the {counted(factors.shape[1], 'hidden factor')} of “{results.method.title}”"
             removed += [found] * bool(factors.shape[1])
     if removed:
-        views.append(principal_components(without_covariates(study, factors)))
+        views.append(principal_components(adjusted_values(study, False, factors)))
     fields = {
         "samples": study.samples,
         "apart": np.flatnonzero(run.quality.reasons != ""),

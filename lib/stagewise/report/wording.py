@@ -7,6 +7,9 @@ from typing import Any
 from stagewise.messages import Note, counted, quoted
 from stagewise.methods import get_method
 
+NOT_SHOWN = "no change shown"
+"""What a person reads where the TSV files say "unchanged"."""
+
 
 def listed(items: Iterable[str]) -> str:
     """As in "A, B and C"."""

@@ -1,10 +1,11 @@
 """A finished analysis in Python: what `analyze` returns, and what `load` reads from a folder."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,14 @@ from stagewise.arrays import stacked_tables
 from stagewise.design.sheet import distinct_names
 from stagewise.fit.result import Fit
 from stagewise.legacy import keep_former_names
-from stagewise.messages import InputError, Note, counted
+from stagewise.messages import InputError, Note, counted, quoted
 from stagewise.study import Study
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from matplotlib.figure import Figure
+
+    from stagewise.figures.view import MethodView
 
 NO_FIT = Fit(np.empty((0, 0)), np.empty((0, 0)))
 
@@ -39,12 +46,16 @@ class Origin:
         Writes the files of the run, without a report, into an empty folder.
     tests
         The entries of the column `level` whose calls have no direction.
+    view, look
+        Gives what the method's figures are drawn from; and the config's block `figures`.
     """
 
     method: str
     study: Callable[[], Study] | None
     write: Callable[[Path], None]
     tests: tuple[str, ...] = ()
+    view: Callable[[], "MethodView"] | None = None
+    look: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,6 +130,106 @@ class Result:
         features = pd.Index(fitted.features.ids, name="feature")
         return pd.DataFrame(fitted.values, features, pd.Index(fitted.samples), copy=True)
 
+    def plot(
+        self,
+        kind: str,
+        features: Iterable[object] | None = None,
+        contrast: str | None = None,
+        *,
+        top: int | None = None,
+        columns: str | Iterable[str] | None = None,
+        shrunken: bool = False,
+        **look: Any,
+    ) -> "Figure":
+        """Draw a figure for a paper, with no refit. Its `savefig` writes PDF, SVG or PNG.
+
+        Parameters
+        ----------
+        kind
+            "volcano", "ma", "heatmap", "profiles" or "components".
+        features, top
+            The IDs or symbols to name or to draw, or else how many of the strongest calls. A name
+            that cannot be shown raises a warning with the reason.
+        contrast
+            One contrast, by its name or its entry in `table["level"]`. By default all.
+        columns
+            Columns of the sample sheet: a heat map's bars, the colours of the components, or the
+            x axis of profiles.
+        shrunken
+            In a volcano or MA plot, draw the shrunken effects.
+        **look
+            Keys of the config's block `figures`: `colours`, `font`, `font_size`, `width`, `height`.
+
+        Examples
+        --------
+        >>> import stagewise
+        >>> result = stagewise.analyze(**stagewise.example())
+        >>> figure = result.plot("volcano", ["MME", "CD9"], "B3", width=3.5)
+        >>> figure.axes[0].get_title()
+        'B3 vs B1'
+        """
+        from stagewise.config.resolve import merge, resolve_config
+        from stagewise.results.plotting import Choices, plot
+
+        origin = self._whole("plot")._origin()
+        assert origin.view is not None
+        look = resolve_config({"figures": merge(origin.look, look)})["figures"]
+        choices = Choices(_names(features), top, contrast, _names(columns), shrunken)
+        figure, notes = plot(origin.view(), kind, choices, look)
+        for note in notes:
+            warnings.warn(note.text, stacklevel=2)
+        return figure
+
+    def to_anndata(self) -> "AnnData":
+        """The values as an AnnData of samples × features, with the results.
+
+        `obs` is the sample sheet. `var` has the annotation, and each contrast's columns under names
+        such as `B2:effect`; `varm` has each contrast's table by itself. `layers` has any `adjusted`
+        values, `counts`, `normalised_counts` and precision `weights`.
+        """
+        try:
+            from anndata import AnnData
+        except ImportError as error:
+            raise InputError('This needs anndata: pip install "stagewise[anndata]"') from error
+        from stagewise.report.matrices import value_matrices
+
+        origin = self._whole("to_anndata")._origin()
+        assert origin.view is not None
+        view = origin.view()
+        study, index = view.study, pd.Index(view.study.features.ids, name="feature")
+        if not study.samples:
+            raise InputError("The input held z-scores and no samples, so it makes no AnnData.")
+        matrices = dict(value_matrices(study)) | {"counts": study.counts, "weights": study.weights}
+        layers = {name: np.array(x.T, float) for name, x in matrices.items() if x is not None}
+        annotation = pd.DataFrame(study.features.annotation, index)
+        tables = {
+            # A slash would make a folder in an h5ad file.
+            str(level).replace("/", "_"): rows.set_index("feature")
+            .drop(columns=["level", *annotation], errors="ignore")
+            .reindex(index)
+            for level, rows in self.table.groupby("level", sort=False)
+            if view.fit.features is None
+        }
+        obs = pd.DataFrame(study.sample_columns, pd.Index(study.samples))
+        if study.design.has_groups:
+            levels, groups = study.design.levels, study.design.groups
+            obs[study.design.column] = pd.Categorical.from_codes(
+                groups, levels.names, levels.ordered
+            )
+        var = annotation.join([table.add_prefix(f"{level}:") for level, table in tables.items()])
+        about = {"method": origin.method, "scale": study.scale, "effect_unit": study.effect_unit}
+        analysed = layers.pop("analysed")
+        return AnnData(analysed, obs, var, {"stagewise": about}, varm=tables, layers=layers)
+
+    def _whole(self, name: str) -> "Result":
+        """The one analysis that this result is."""
+        if len(self.parts) > 1:
+            raise InputError(
+                f"This result holds several analyses. Call {name} on one of its parts: "
+                f"{quoted(self.parts, 12)}."
+            )
+        return next(iter(self.parts.values()), self)
+
     def save(self, folder: str | os.PathLike[str], report: bool = False) -> None:
         """Write the files that `stagewise run` would, for all the methods of this analysis.
 
@@ -135,11 +246,11 @@ class Result:
         return self.origin
 
     def __repr__(self) -> str:
-        warnings = sum(note.warning for note in self.notes)
+        warned = sum(note.warning for note in self.notes)
         lines = [
             f"<stagewise.Result{f' of {self.origin.method}' if self.origin else ''}: "
             f"{counted(self.table['feature'].nunique(), 'feature')}, "
-            + (f"{counted(warnings, 'warning')} in .notes" if warnings else "no warning")
+            + (f"{counted(warned, 'warning')} in .notes" if warned else "no warning")
         ]
         counts = [
             (
@@ -157,6 +268,13 @@ class Result:
             lines.append(f"  {name:<{width}} {found}")
         lines += [f"  and {len(counts) - _MOST_SHOWN:,} more"] * (len(counts) > _MOST_SHOWN)
         return "\n".join(lines) + ">"
+
+
+def _names(given: Any) -> list[str] | None:
+    """One name or several, as a list."""
+    if given is None:
+        return None
+    return [given] if isinstance(given, str) else [str(name) for name in given]
 
 
 def result_of(

@@ -15,7 +15,9 @@ import pandas as pd
 from stagewise.config.resolve import resolve_config
 from stagewise.config.schema import Config
 from stagewise.design.sheet import Sheet, distinct_names
+from stagewise.figures.view import MethodView, load_view
 from stagewise.files import storage
+from stagewise.fit.declaration import Method
 from stagewise.fit.result import Fit
 from stagewise.ingest.selection import select_samples
 from stagewise.messages import InputError, Note
@@ -147,6 +149,29 @@ def with_stated_hypotheses(study: Study, config: Config) -> Study:
     return study.with_hypotheses(design.design.stated, block["lfc"])
 
 
+def stored_files(layout: Layout, record: Mapping[str, Any]) -> dict[str, Any]:
+    """What `load_results` reads."""
+    names = {"set_tests": "gene_set_tests"}
+    for name in record["calls"]:
+        names |= {f"{name}_{kind}": f"{kind}/{name}" for kind in ("fit", "patterns", "pathways")}
+    paths = {key: layout.stored(name) for key, name in names.items()}
+    files: dict[str, Any] = {key: path for key, path in paths.items() if Path(path).is_file()}
+    for name, tests in record["calls"].items():
+        files[f"{name}_decisions"] = [layout.stored(f"calls/{name}/{test}") for test in tests]
+    return files | {"record": layout.result("run.json")}
+
+
+def _view(layout: Layout, record: Mapping[str, Any], method: Method) -> MethodView:
+    config = record["config"]
+    study = with_stated_hypotheses(stored_study(layout, config), config)
+    try:
+        return load_view(study, method, stored_files(layout, record), config["threshold"])
+    except (OSError, BadZipFile, KeyError) as error:
+        raise InputError(
+            f"{layout.result('')}: its stored fit cannot be read ({error}). Run the analysis again."
+        ) from error
+
+
 def _layout(out: Path, part: str = "") -> Layout:
     if not (out / part).resolve().is_relative_to(out.resolve()):
         raise InputError(f'{out / "run.json"}: its part "{part}" lies outside the folder.')
@@ -175,7 +200,14 @@ def _result(layout: Layout, name: str, write: Any) -> Result:
         [table for table in method.tables if f"{name}/{table}" in tables],
         notes=tuple(Note(note["text"], note["warning"]) for note in record["notes"]),
         fit=_stored(Fit, stored) if stored.is_file() else NO_FIT,
-        origin=Origin(name, cache(partial(stored_study, layout, config)), write, tuple(tests)),
+        origin=Origin(
+            name,
+            cache(partial(stored_study, layout, config)),
+            write,
+            tuple(tests),
+            cache(partial(_view, layout, record, method)),
+            config["figures"],
+        ),
     )
 
 

@@ -31,6 +31,7 @@ from stagewise.quality.samples import Quality, assess_samples, quality_table
 from stagewise.results.loading import (
     analyses_in,
     read_record,
+    stored_files,
     stored_study,
     study_name,
     with_stated_hypotheses,
@@ -144,18 +145,20 @@ def _add_reports(out: Path) -> None:
 
 
 def _add_report(layout: Layout) -> None:
+    from stagewise.files.worksheets import write_workbook
     from stagewise.ingest.features import one_name_each
     from stagewise.pathways.genes import ranked_list
     from stagewise.patterns.mapping import excluded_features
+    from stagewise.report.matrices import write_values
     from stagewise.report.page import render_page
     from stagewise.report.results import load_results
-    from stagewise.report.workbook import remarks, result_sheets, write_workbook
+    from stagewise.report.workbook import remarks, result_sheets
 
     folder = Path(layout.result(""))
     record = read_record(folder)
     config = record["config"]
     study = with_stated_hypotheses(stored_study(layout, config), config)
-    files = _stored_files(layout, record)
+    files = stored_files(layout, record)
     notes = [Note(**note) for note in record["notes"]]
     if study.samples:
         quality = assess_samples(study)
@@ -182,22 +185,12 @@ def _add_report(layout: Layout) -> None:
         for file, at in rank_files(list(record["calls"][name])).items():
             text = ranked_list(genes, fit.effect[:, at], fit.statistic[:, at], results.excluded)
             write_text(text, folder / name / f"{file}.rnk")
+    if study.samples:
+        write_values(study, folder / "values")
     _draw_figures(run, layout)
     write_text(render_page(run, folder), folder / "report.html")
     rows = config["report"]["workbook_rows"]
     write_workbook(result_sheets(run), remarks(run), folder / "results.xlsx", rows)
-
-
-def _stored_files(layout: Layout, record: Mapping[str, Any]) -> dict[str, Any]:
-    """What `load_results` reads."""
-    names = {"set_tests": "gene_set_tests"}
-    for name in record["calls"]:
-        names |= {f"{name}_{kind}": f"{kind}/{name}" for kind in ("fit", "patterns", "pathways")}
-    paths = {key: layout.stored(name) for key, name in names.items()}
-    files: dict[str, Any] = {key: path for key, path in paths.items() if Path(path).is_file()}
-    for name, tests in record["calls"].items():
-        files[f"{name}_decisions"] = [layout.stored(f"calls/{name}/{test}") for test in tests]
-    return files | {"record": layout.result("run.json")}
 
 
 def _keep_quality(layout: Layout, study: Study, quality: Quality) -> None:
@@ -251,7 +244,7 @@ def _draw_figures(run: "RunResults", layout: Layout) -> None:
     def drawn(folder: str, infos: Iterable["FigureInfo"], *arguments: Any) -> None:
         for info in infos:
             paths = [layout.result(f"{folder}/{info.name}.{kind}") for kind in catalogue.FORMATS]
-            save_figure(draw(info, *arguments), paths)
+            save_figure(draw(info, *arguments, look=run.config["figures"]), paths)
 
     if run.quality:
         of_samples = catalogue.sample_figures(run.study.design, run.config)

@@ -55,7 +55,8 @@ def null_studies(
     """The studies to refit for one shuffle, each with the hypotheses that are null in it.
 
     The search for a shifted bulk looks at the design, so it is made again. A rotation leaves the
-    gaps where they are, which is no null for a method that `reads_gaps`; that gets a decoy.
+    gaps and the counts as they are. That is no null for a method that reads either, for which
+    `reads_gaps` asks for a decoy.
     """
     if study.design.formula is None:
         yield centre_bulk_again(relabelled(study, shuffle)), slice(None)
@@ -123,7 +124,9 @@ def count_calls(
     for shuffle in shuffles:
         parts = []
         try:
-            for shuffled, null in null_studies(study, shuffle, method.reads_gaps):
+            for shuffled, null in null_studies(
+                study, shuffle, method.reads_gaps or method.reads_counts
+            ):
                 if problems := data_problems(method, shuffled, options):
                     raise InputError(*problems)
                 ready = normalise(shuffled) if normalise else shuffled

@@ -163,7 +163,7 @@ def test_a_disease_that_passes_for_a_batch_keeps_its_q_values_in_a_column():
     kept = stagewise.analyze(
         matrix, groups, "well", "joint", config={"joint": {"factors": 0}}
     ).table
-    assert list(table)[-2:] == ["effect_upper", "q_value_without_factors"]
+    assert list(table)[-3:] == ["effect_upper", "q_value_without_factors", "mean"]
     np.testing.assert_array_equal(table["q_value_without_factors"], kept["q_value"])
     np.testing.assert_array_equal(kept["q_value_without_factors"], kept["q_value"])
     after, before = (np.count_nonzero(found["call"]) for found in (table, kept))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from stagewise.fit.declaration import FigureInfo, Method, Options
 from stagewise.fit.result import Fit
-from stagewise.methods.moderated_t import SMYTH_2004
+from stagewise.methods.moderated_t import SMYTH_2004, own_errors
 from stagewise.study import Study
 
 if TYPE_CHECKING:
@@ -52,6 +52,7 @@ METHOD = Method(
     takes_missing=True,
     takes_weights=True,
     reads_gaps=True,
+    errors=own_errors,
     smallest_group=1,
     pools_variances=True,
     differences=_differences,

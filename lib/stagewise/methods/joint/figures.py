@@ -49,7 +49,8 @@ def shared_noise(view: MethodView) -> Figure:
     for scores, axes in zip(shown, others, strict=True):
         for level, size in enumerate(design.group_sizes):
             across = level + 0.5 * (np.arange(size) + 0.5) / size - 0.25
-            axes.plot(across, scores[design.groups == level], markersize=3, **category_style(level))
+            style = category_style(level, design.levels.names[level])
+            axes.plot(across, scores[design.groups == level], markersize=3, **style)
         label_ticks(axes, range(len(design.levels.names)), design.levels.names)
         axes.set_ylabel("Score of a sample")
     return figure

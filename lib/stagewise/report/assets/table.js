@@ -24,7 +24,7 @@ function fillFilters(results) {
   const types = results.width > 1 && results.typed ? [...new Set(changed.map(({ type }) => type))] : [];
   const patterns = [
     ["", "All"],
-    ...(results.courses ?? []).map((course) => [course, `Course: ${course}`]),
+    ...(results.courses ?? []).map((course) => [course, `Course: ${courseWords(course)}`]),
     ...types.map((type) => [type, `Any ${type}`]),
     ...changed.slice(0, MOST_PATTERN_OPTIONS).map(({ name, words }) => [name, shortened(words, 120)]),
   ];

@@ -2,6 +2,9 @@
 
 const MISSING = 255;
 
+// A course in the files is "unchanged" where the data show no more than a lack of evidence.
+const courseWords = (course) => (course === "unchanged" ? "no change shown" : course);
+
 function describeFeature(results, row) {
   const facts = results.features.annotation
     .map(([name, cells]) => [name, cells[results.entry[row]]])
@@ -11,7 +14,7 @@ function describeFeature(results, row) {
   if (results.excluded[row]) facts.push("on the list to exclude");
   const course = results.courses?.[results.course[row]];
   const isNamed = course !== "unresolved" && course !== "unchanged";
-  if (course) facts.push(`course: ${course}${isNamed ? `, with probability ${results.courseProbability[row].toFixed(2)}` : ""}`);
+  if (course) facts.push(`course: ${courseWords(course)}${isNamed ? `, with probability ${results.courseProbability[row].toFixed(2)}` : ""}`);
   const probability = results.patternProbability?.[row];
   if (probability >= 0) facts.push(`probability that this pattern is exactly right: ${probability.toFixed(2)}`);
   const pattern = results.patterns[results.pattern?.[row]];

@@ -10,7 +10,7 @@ function volcanoCloud(results, contrast) {
   const cloud = cloudOf({
     width: 336,
     height: 224,
-    across: { values: effect, range: reach(effect, signed), label: signed ? "change" : "range of the fitted values" },
+    across: { values: effect, range: reach(effect, signed), label: `${signed ? "change" : "range"} (${results.unit})` },
     up: { values: evidence, range: reach(evidence, false), label: results.evidenceLabel },
     colour: (row) => (call[row] && !signed ? CHANGED : COLOURS[call[row]]),
     way: (row) => (results.bounded?.[row * results.width + contrast] ? Math.sign(effect[row]) : 0),
