@@ -48,6 +48,7 @@ rule report:
         runtime=minutes(),
     params:
         hypotheses=literal(HYPOTHESES),
+        part=literal(OUT.part),
         versions=versions("numpy", "jinja2", "pillow"),
     script:
         "../scripts/report.py"

@@ -8,4 +8,7 @@ from stagewise.report.results import load_results
 with job() as snakemake:
     run = load_results(dict(snakemake.input.items()), job_study(snakemake))
     page, figures, threads = Path(snakemake.output.page), snakemake.input.figures, snakemake.threads
-    write_text(render_page(run, page.parent, figures=figures, threads=threads), page)
+    write_text(
+        render_page(run, page.parent, figures=figures, threads=threads, part=snakemake.params.part),
+        page,
+    )

@@ -30,6 +30,15 @@ class Features:
         """Each feature's gene symbol, or its ID when the study has no column of symbols."""
         return self.ids if self.symbol_column is None else self.annotation[self.symbol_column]
 
+    def genes(self, chosen: BoolArray) -> int | None:
+        """How many genes some features measure; None if no two share a symbol.
+
+        A feature without a symbol counts as a gene of its own.
+        """
+        symbols = self.symbols[chosen]
+        count = len(set(symbols) - {""}) + int(np.sum(symbols == ""))
+        return count if count < len(symbols) else None
+
     def take(self, rows: IntArray | BoolArray) -> "Features":
         """The features in the given rows."""
         annotation = {name: column[rows] for name, column in self.annotation.items()}

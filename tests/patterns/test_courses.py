@@ -157,17 +157,20 @@ def test_neither_units_nor_the_order_of_rows_matter(method):
     pd.testing.assert_series_equal(turned["course"][::-1], plain["course"])
 
 
-def test_the_report_and_the_terminal_lead_with_courses(tmp_path):
+def test_the_terminal_gives_the_lists_then_their_union_then_the_courses(tmp_path):
     run = run_results(staged_study(("T0", "T1", "T2")))
     results = run.methods[0]
     page = write_page(run, tmp_path).read_text(encoding="utf-8")
-    assert "30 monotone" in page and 'data-pattern="monotone"' in page
+    assert 'title="List the monotone features">30<' in page
     assert page.index("course-summary") < page.index("Patterns of calls")
     record = run.record | {"courses": {"moderated_t": results.courses.record}}
     lines = [line for line in summary_lines(record, tmp_path) if line]
     start = next(at for at, line in enumerate(lines) if line.startswith("moderated_t"))
-    assert lines[start].endswith("Courses over T0, T1, T2:")
-    assert lines[start + 1].split() == ["monotone", "30"]
+    first, second, union, heading, monotone = lines[start + 1 : start + 6]
+    assert (first.split()[0], second.split()[0]) == ("T1", "T2")
+    assert union == f"  In at least one list: {results.calls.any(axis=1).sum()} features."
+    assert heading.startswith("  Courses over T0, T1, T2, of the") and "any change" in heading
+    assert monotone.split()[:4] == ["monotone", "30", "moves", "one"]
     overview, first, *_ = course_profiles(results.view).axes
     assert overview.get_title() == "Monotone: 30" and first.containers[0].has_yerr
 

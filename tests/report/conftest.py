@@ -15,29 +15,43 @@ def tab():
         pytest.skip("chromium is not on the PATH")
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        yield browser.new_page(viewport=LAPTOP, offline=True)
+        page = browser.new_page(viewport=LAPTOP, offline=True)
+        page.set_default_timeout(15_000)
+        yield page
         browser.close()
 
 
 @pytest.fixture
-def visit(tab, tmp_path):
+def browse(tab):
+    """Opens an address. The page may then ask for nothing but itself and the pages it links to."""
     problems = []
+
+    def note_request(request):
+        if not request.url.startswith(("data:", "blob:")) and not request.is_navigation_request():
+            problems.append(request.url)
+
     handlers = {
         "console": lambda message: problems.append(message.text),
         "pageerror": lambda error: problems.append(str(error)),
-        "request": lambda request: request.url.startswith("data:") or problems.append(request.url),
+        "request": note_request,
     }
     for event, handler in handlers.items():
         tab.on(event, handler)
 
-    def open_page(run, budget=None):
-        address = write_page(run, tmp_path, budget).as_uri()
+    def open_address(address):
+        tab.goto("about:blank")
         tab.goto(address)
-        tab.wait_for_selector("#explorer")
-        problems.remove(address)
+        tab.wait_for_selector("#explorer, #shared")
         return tab
 
-    yield open_page
+    yield open_address
+    tab.set_viewport_size(LAPTOP)
+    tab.emulate_media(media="screen")
     for event, handler in handlers.items():
         tab.remove_listener(event, handler)
     assert problems == []
+
+
+@pytest.fixture
+def visit(browse, tmp_path):
+    return lambda run, budget=None: browse(write_page(run, tmp_path, budget).as_uri())

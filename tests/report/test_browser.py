@@ -55,8 +55,8 @@ def test_a_chosen_feature_shows_its_own_numbers(visit):
     study.values[25, 0] = np.nan
     run = run_results(study)
     page, view = visit(run), run.methods[0].view
-    page.select_option("#call-filter", label="Down in C")
-    row = page.locator("#feature-table tbody tr", has_text="probe25")
+    page.fill("#search", "probe25")
+    row = page.locator("#feature-table tbody tr", has_text="GENE25").first
     row.click()
     assert page.text_content("#detail-name") == "GENE25: down in C"
     cells = [float(cell.replace("−", "-")) for cell in row.locator("td").all_text_contents()]
@@ -83,7 +83,7 @@ def test_text_from_the_users_files_stays_text(visit):
         scale=MARKUP,
     )
     page = visit(run_results(study, sets=gene_sets(MARKUP), report={"title": f"</title>{MARKUP}"}))
-    page.locator("#counts a").first.click()
+    page.locator("#counts a.name").first.click()
     assert shown_ids(page) == [MARKUP]
     assert page.title().startswith(f"</title>{MARKUP}")
     for place in ("h1", "#warnings", "#outliers", "#patterns", "#detail-about", "#paragraph"):
@@ -106,7 +106,7 @@ def test_two_groups_and_twelve(visit, count):
     levels = [f"treated_for_{day}_days" for day in range(count)]
     page = visit(run_results(staged_study(levels, size=3), sets=gene_sets()))
     assert page.locator("#counts tbody").count() == count - 1
-    assert page.locator("#feature-table tbody tr:first-child td").count() == 2 * (count - 1)
+    assert page.locator("#feature-table tbody tr:first-child td").count() == max(2 * (count - 1), 4)
     assert page.locator("#detail .point").count() == 3 * count
     assert fits_a_phone(page)
 

@@ -53,7 +53,7 @@ def test_a_factorial_has_an_interaction_plot_and_its_f_test_no_direction(visit, 
     np.testing.assert_allclose(lines, means.T, atol=0.04)
 
     page.select_option("#map-colour", label="batch")
-    assert page.text_content("#map-key") == "run0run1run2"
+    assert page.text_content("#map-view-0 .key") == "batch:run0run1run2"
     first = [[plotted(page, f"#map-view-{k}")[name][0] for name in sheet.index] for k in (0, 1)]
     before, after = np.abs(np.corrcoef(first, sheet.batch == "run1")[2, :2])
     assert before > 0.99
@@ -97,14 +97,12 @@ def test_a_set_has_a_barcode_and_leads_to_its_genes(visit):
     ranks = np.sort(statistic.argsort().argsort()[5:20]) / 299
     np.testing.assert_allclose(places, ranks, atol=0.001)
 
-    plain = page.evaluate("document.getElementById('volcano').toDataURL()")
     page.locator("#counts tbody").last.get_by_text("rises early").click()
     assert set(shown_ids(page)) == {f"probe{row}" for row in range(5, 20)}
     assert page.input_value("#volcano-contrast") == "1"
-    assert page.text_content("#volcano-marked") == "Outlined: the 15 in the table."
-    page.select_option("#volcano-contrast", "0")
-    assert page.evaluate("document.getElementById('volcano').toDataURL()") != plain
+    assert "Outlined: the 15 listed." in page.text_content("#volcano")
     page.click("#unselect")
+    assert "Outlined" not in page.text_content("#volcano")
     assert matches(page) == 300
 
 

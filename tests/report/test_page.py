@@ -121,7 +121,7 @@ def test_a_study_of_scores_has_no_samples_to_check(tmp_path):
 
 
 def test_the_data_stop_growing_at_the_budget():
-    budget = Budget(leading_results=2_000, values=6_000)
+    budget = Budget(leading_results=2_000, values=6_000, absent=0)
     small, large = (
         explorer_data(run_results(staged_study(features=features)), budget)
         for features in (1_000, 20_000)

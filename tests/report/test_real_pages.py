@@ -48,7 +48,7 @@ def test_every_view_works(visit, name):
     told = page.locator("#counts .told p:first-child").all_text_contents()
     for sentence, count in zip(told, np.count_nonzero(calls, axis=0), strict=True):
         assert sentence.startswith(f"{count:,} feature" if count else "No feature")
-    places = ("#detail .fitted", "#detail .subject", ".view svg")
+    places = ("#detail .fitted", "#detail .subject", ".view > svg")
     assert tuple(page.locator(place).count() for place in places) == drawn
 
     for menu in ("#map-colour", "#map-components", "#trace", "#pair-second", "#volcano-contrast"):

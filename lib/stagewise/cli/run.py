@@ -9,10 +9,16 @@ from typing import Any
 from stagewise.cli.launch import add_workflow_arguments, assemble_config, launch
 from stagewise.config.resolve import one_or_list
 from stagewise.config.schema import Config
-from stagewise.messages import Note, counted
+from stagewise.messages import Note
 from stagewise.methods import METHOD_NAMES
 from stagewise.pipeline.parts import Parts, plan_run
-from stagewise.report.wording import finished, gathered_notes, is_signed
+from stagewise.report.wording import (
+    COURSE_MEANINGS,
+    features_and_genes,
+    finished,
+    gathered_notes,
+    is_signed,
+)
 
 _FLAGS = {
     "matrix": ("input.matrix", "FILE", "the features × samples table, or a folder of samples"),
@@ -118,8 +124,6 @@ def summary_lines(record: Mapping[str, Any], out: Path) -> list[str]:
             for analysis in analyses
             for table, counts in analysis["calls"][method].items()
         ]
-        for analysis in analyses:
-            lines += _course_lines(method, analysis, record["config"]["threshold"]["fdr"])
         lines.append(f"{method}, called by {rows[0][1]['rule']}:")
         width = max(len(name) for name, _ in rows)
         for name, counts in rows:
@@ -127,20 +131,26 @@ def summary_lines(record: Mapping[str, Any], out: Path) -> list[str]:
             if not is_signed(method, counts):
                 found = f"{counts['up'] + counts['down']:>6,} called"
             lines.append(f"  {name:<{width}} {found}")
+        for analysis in analyses:
+            lines += _union_and_courses(method, analysis, record["config"]["threshold"]["fdr"])
     lines += ["", f"Tables: {out.absolute()}"]
     if record["config"]["report"]["enabled"]:
         lines.append(f"Report: {out.absolute() / 'report.html'}")
     return lines
 
 
-def _course_lines(method: str, analysis: Mapping[str, Any], fdr: float) -> list[str]:
-    """How many features change at all, and their courses. One contrast's calls say all there is."""
-    courses = analysis.get("courses", {}).get(method)
-    if not courses or ("counts" not in courses and len(analysis["calls"][method]) == 1):
-        return []
-    name = f"{method}, {analysis['title']}" if "title" in analysis else method
-    opening = f"{name}: {counted(courses['changed'], 'feature')} changed at an FDR of {fdr:g}"
-    if "counts" not in courses or not courses["changed"]:
-        return [f"{opening}."]
-    rows = [f"  {course:<10} {count:>6,}" for course, count in courses["counts"].items()]
-    return [f"{opening}. Courses over {', '.join(courses['order'])}:", *rows]
+def _union_and_courses(method: str, analysis: Mapping[str, Any], fdr: float) -> list[str]:
+    """The features in any list, then any courses. One contrast's calls say all there is."""
+    opening, lines = f"  {analysis['title']}: in" if "title" in analysis else "  In", []
+    union = analysis.get("called", {}).get(method)
+    if union and len(analysis["calls"][method]) > 1:
+        lines.append(f"{opening} at least one list: {features_and_genes(**union)}.")
+    courses = analysis.get("courses", {}).get(method) or {}
+    if "counts" in courses and courses["changed"]:
+        lines.append(
+            f"  Courses over {', '.join(courses['order'])}, of the {courses['changed']:,} that "
+            f"pass a separate test for any change at an FDR of {fdr:g}:"
+        )
+        counts = courses["counts"].items()
+        lines += [f"    {name:<10} {count:>6,}  {COURSE_MEANINGS[name]}" for name, count in counts]
+    return lines

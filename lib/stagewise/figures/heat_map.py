@@ -116,7 +116,7 @@ def named_heat_map(
         0.1,
     ]
     widths = [0.5, np.clip(0.22 * len(order), 2.2, 4.6), 0.3 + _LETTER * longest if key else 0.01]
-    beside = 0.3 + _LETTER * max(map(len, names), default=8)
+    beside = 0.4 + _LETTER * max((len(n) + sum(map(str.isupper, n)) / 2 for n in names), default=8)
     beneath = 1.2 + _LETTER * max(map(len, samples), default=0)
     figure = Figure(figsize=(sum(widths) + beside, sum(heights) + beneath), layout="constrained")
     grid = figure.add_gridspec(3, 3, height_ratios=heights, width_ratios=widths, wspace=0, hspace=0)
@@ -143,7 +143,7 @@ def named_heat_map(
         above.imshow(np.array(strips), aspect="auto", interpolation="nearest")
         above.hlines(np.arange(1, len(bars)) - 0.5, *above.get_xlim(), "white", linewidth=1.5)
         legend.legend(
-            handles=key, loc="upper left", handlelength=1, labelspacing=0.3, borderaxespad=0
+            handles=key, loc="upper left", handlelength=1, labelspacing=0.3, borderaxespad=0.4
         )
     legend.set_axis_off()
     above.set_yticks(range(len(bars)), [shortened(bar.name) for bar in bars], fontsize="small")

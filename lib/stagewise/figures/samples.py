@@ -24,7 +24,7 @@ from stagewise.figures.style import (
     points,
     shortened,
 )
-from stagewise.figures.view import effect_label, value_label
+from stagewise.figures.view import value_label
 from stagewise.linear.least_squares import summarise, summarise_study
 from stagewise.quality.samples import PERCENTILES, Components, Quality
 from stagewise.quality.traits import Trait, named_traits, traits_of
@@ -220,7 +220,7 @@ def quality_weights(study: Study, quality: Quality) -> Figure:
 
 # -- MA plots, which show where the unchanged bulk lies
 
-_BANDS, _FEWEST_IN_BAND, _MOST_PAIRS = 12, 25, 6
+_BANDS, _FEWEST_IN_BAND, _MOST_PAIRS = 12, 25, 12
 
 
 def ma_plots(study: Study, _: Quality) -> Figure:
@@ -228,7 +228,8 @@ def ma_plots(study: Study, _: Quality) -> Figure:
     # The effect of an F test is a range, which has no bulk at zero; pairs of groups stand in.
     design = study.design
     signed = [hypothesis for hypothesis in design.hypotheses if hypothesis.signed]
-    signed = signed or [h for h in design.comparisons() if h.is_estimable][:_MOST_PAIRS]
+    pairs = [] if signed else [h for h in design.comparisons() if h.is_estimable]
+    signed = signed or pairs[:_MOST_PAIRS]
     if not signed:
         return message("F tests have no signed effect to draw.")
     study = study.with_hypotheses(signed, design.lfc)
@@ -242,7 +243,12 @@ def ma_plots(study: Study, _: Quality) -> Figure:
     shifts = np.median(summarise(np.atleast_2d(offsets), study.design).effect, axis=0)
     titles = [hypothesis.title for hypothesis in study.design.hypotheses]
     xlabel = f"Mean of all samples ({value_label(study)})"
-    figure, grid = panels(titles, xlabel, effect_label(study), sharex=True, sharey=True)
+    if pairs:
+        some = f"{_MOST_PAIRS} of the {len(pairs)}" if pairs[_MOST_PAIRS:] else "the"
+        xlabel += (
+            f"\nAn F test has no signed effect, so {some} other groups are compared with the first."
+        )
+    figure, grid = panels(titles, xlabel, f"Effect ({study.effect_unit})", sharex=True, sharey=True)
     # The few largest effects would squeeze the bulk into a line, so they are drawn at the edge.
     reach = 1.2 * max(np.nanquantile(np.abs(effect), 0.98), np.abs(shifts).max(), 1e-9)
     for axes, column, shift in zip(grid, effect.T, shifts, strict=True):

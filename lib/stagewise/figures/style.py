@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from cycler import cycler
 from fontTools import subset
 from matplotlib.axes import Axes
@@ -126,14 +127,16 @@ def points_by_call(
     """Points coloured by their call, with a legend that counts them. An F test is not `signed`."""
     called = [(call == -1, DOWN, "down"), (call == 1, UP, "up")]
     kinds = called if signed else [(call != 0, PALETTE[2], "changed")]
-    for chosen, color, name in ((call == 0, UNCALLED, "not called"), *kinds):
+    tested = ~np.isnan(x) & ~np.isnan(y)
+    for chosen, color, name in ((tested & (call == 0), UNCALLED, "not called"), *kinds):
         points(axes, x[chosen], y[chosen], color, f"{name} ({chosen.sum():,})")
     axes.legend(loc="upper center", markerscale=2, handletextpad=0, borderaxespad=0)
 
 
 def message(text: str) -> Figure:
-    """A figure that says why there is nothing to draw."""
+    """A figure that says why there is nothing to draw. Its PNG holds the text, for the page."""
     figure = Figure(figsize=(5.0, 1.0))
+    figure.set_label(text)
     _wrap(figure.text(0.5, 0.5, text, ha="center", va="center"), figure.get_figwidth())
     return figure
 
@@ -209,8 +212,11 @@ def save_figure(figure: Figure, paths: Iterable[PathLike]) -> None:
         figure.set_layout_engine(None)
     for path in paths:
         suffix = Path(path).suffix[1:]
+        options = _SAVING.get(suffix, {})
+        if suffix == "png" and figure.get_label():
+            options = options | {"metadata": {"Description": figure.get_label()}}
         with atomic_file(path) as handle, lean_fonts():
-            figure.savefig(handle, format=suffix, **_SAVING.get(suffix, {}))
+            figure.savefig(handle, format=suffix, **options)
 
 
 def category_style(index: int, name: str = "") -> dict[str, Any]:

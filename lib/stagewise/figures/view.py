@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from stagewise.arrays import FloatArray, IntArray, Table, TextArray, tied_order
-from stagewise.design import Design, Trace
+from stagewise.design import Design, Hypothesis, Trace
 from stagewise.files.storage import load
 from stagewise.fit.declaration import Method
 from stagewise.fit.result import Fit
@@ -181,6 +181,30 @@ def subjects_of(study: Study, trace: Trace) -> tuple[str, IntArray | None]:
             if paired and len(places) == len(cells) > len(set(trace.position)):
                 return name, codes
     return "", None
+
+
+# -- The direction of a test with one degree of freedom
+
+
+def as_contrast(design: Design, test: Hypothesis) -> Hypothesis | None:
+    """The signed contrast that an F test amounts to, if it is one that words can state.
+
+    That is a difference of two levels, a slope, or the difference of either between two lines.
+    """
+    found = []
+    for trace in (t for t in traces_of(design) if len(t.levels) in (0, 2)):
+        rise = (trace.means[:, -1] - trace.means[:, 0]) / (trace.grid[-1] - trace.grid[0] or 1)
+        words = " minus ".join(trace.levels[::-1]) or f"the slope of {trace.column}"
+        found.append((rise.mean(axis=0), words))
+        if len(trace.lines) == 2:
+            first, second = trace.lines
+            found.append((rise[1] - rise[0], f"{words} in {second}, less the same in {first}"))
+    for row, words in found:
+        if np.isfinite(row).all() and row.any():
+            rows = np.vstack([row, test.weights])
+            if np.linalg.matrix_rank(rows / np.linalg.norm(rows, axis=1)[:, None], rtol=1e-8) == 1:
+                return Hypothesis(test.name, row[None], words=words)
+    return None
 
 
 # -- Reading the stored results

@@ -10,7 +10,7 @@ on a grid of those three, and each feature's is interpolated, so a million featu
 than a thousand.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -21,9 +21,6 @@ from stagewise.arrays import FloatArray, IntArray
 # The effects are taken to be in proportion to one of these powers of their standard errors. A
 # power of 1 is left out: noise that features share would pass for such effects.
 _POWERS = (0.0, 0.5)
-# Shared noise can also spread all of a study's t statistics. So the intervals take the errors to
-# be as much larger as the median t is, up to this factor. Beyond it the spread is mostly real.
-_MOST_INFLATION = 1.2
 # Each uniform reaches this much further than the last, from half a typical standard error.
 _RATIO, _NARROWEST = 2**0.5, 0.5
 # Each uniform counts as if it held this many features more, so that no size of effect is ruled out.
@@ -64,25 +61,12 @@ def shrink(effect: FloatArray, standard_error: FloatArray, df: FloatArray) -> Sh
     raw, error = effect[usable], standard_error[usable]
     grid = _grid(raw / error, error / np.median(error), df[usable])
     counts = grid.shares.sum(axis=0)
+    choices = [_likelihoods(grid, power) for power in _POWERS]
+    fits = [_fit_prior(likelihood, counts, _ROUNDS_TO_CHOOSE)[1] for _, _, likelihood in choices]
     # The rounding keeps near ties from falling differently on another processor.
-    power = max(
-        _POWERS,
-        key=lambda own: round(
-            _fit_prior(_likelihoods(grid, own)[2], counts, _ROUNDS_TO_CHOOSE)[1], 3
-        ),
-    )
-
-    def summaries(inflation: float) -> FloatArray:
-        """Each feature's mean and quantiles, if the errors are larger by this factor."""
-        own = replace(grid, t=grid.t / inflation)
-        edges, areas, likelihood = _likelihoods(own, power)
-        weights, _ = _fit_prior(likelihood, counts, _ROUNDS)
-        return np.asarray(
-            (grid.shares @ _posteriors(own, edges, areas, weights)).T * error * inflation
-        )
-
-    excess = np.median(np.abs(raw / error)) / special.stdtrit(np.median(df[usable]), 0.75)
-    mean, (lower, upper) = summaries(1.0)[0], summaries(np.clip(excess, 1, _MOST_INFLATION))[1:]
+    edges, areas, likelihood = choices[int(np.argmax(np.round(fits, 3)))]
+    weights, _ = _fit_prior(likelihood, counts, _ROUNDS)
+    mean, lower, upper = (grid.shares @ _posteriors(grid, edges, areas, weights)).T * error
     mean = np.clip(mean, np.minimum(raw, 0), np.maximum(raw, 0))
     found[:, usable] = mean, np.minimum(lower, mean), np.maximum(upper, mean)
     return Shrunken(*found)

@@ -33,10 +33,12 @@ def run_record(
     decisions: Mapping[str, Mapping[str, Decision]],
     notes: Iterable[Note],
     courses: Mapping[str, Any] | None = None,
+    features: Features | None = None,
 ) -> dict[str, Any]:
     """What was run on what, and what came of it.
 
     `decisions` is by method, then by table. `courses` has each method's `Courses`, or None.
+    `features` are the study's, whose genes are counted.
     """
     every_note: Sequence[Note] = [
         *notes,
@@ -62,6 +64,9 @@ def run_record(
             method: {table: _counts(decision, table in tests) for table, decision in tables.items()}
             for method, tables in decisions.items()
         },
+        "called": {
+            method: _union(tables.values(), features) for method, tables in decisions.items()
+        },
         "notes": [asdict(note) for note in dict.fromkeys(every_note)],
         "courses": {name: found.record for name, found in (courses or {}).items() if found},
     }
@@ -76,6 +81,13 @@ def input_records(files: Mapping[str, str]) -> dict[str, dict[str, str]]:
     """The path and the checksum of each of the user's files."""
     found = zip(files.items(), fingerprints(*files.values()), strict=True)
     return {key: {"path": path, "sha256": digest} for (key, path), digest in found}
+
+
+def _union(decisions: Iterable[Decision], features: Features | None) -> dict[str, int | None]:
+    """The features that are called in any contrast, and their genes if those are fewer."""
+    called = np.any([decision.call for decision in decisions], axis=0)
+    genes = features.genes(called) if features and len(features) == len(called) else None
+    return {"features": int(called.sum()), "genes": genes}
 
 
 def _counts(decision: Decision, is_test: bool) -> dict[str, Any]:

@@ -13,9 +13,17 @@ from stagewise.figures.view import evidence, short_names
 from stagewise.fit.declaration import Method
 from stagewise.messages import counted, quoted
 from stagewise.patterns.profiles import COURSES, UNCHANGED
+from stagewise.quality.samples import Quality
 from stagewise.report.results import MethodResults, RunResults
-from stagewise.report.wording import listed, percent, small_number
+from stagewise.report.wording import (
+    COURSE_MEANINGS,
+    features_and_genes,
+    listed,
+    percent,
+    small_number,
+)
 from stagewise.shuffle.judge import ShuffleCheck
+from stagewise.study import Study
 from stagewise.threshold.rule import is_pooled
 
 _MOST_NAMED, _MOST_IN_TITLE = 4, 4
@@ -51,6 +59,8 @@ def headline(results: MethodResults) -> str:
     """The result in one sentence."""
     called, total = results.called, counted(len(results.rows), "feature")
     subject = f"{called:,} of {total}" if called else f"None of the {total}"
+    if genes := results.rows.genes(np.asarray(results.calls.any(axis=1))):
+        subject += f" ({counted(genes, 'gene')})"
     if not results.levels:
         return f"{subject} {'show' if called > 1 else 'shows'} a detectable interaction."
     verb = "differ" if called > 1 else "differs" if called else "differs detectably"
@@ -98,6 +108,21 @@ def shuffle_verdict(check: ShuffleCheck, method: Method) -> str:
     return sentence if rest == sentence else f"{method.title} {rest}"
 
 
+def sample_verdict(study: Study, quality: Quality) -> str:
+    """What the checks of the samples found, in a sentence or two."""
+    if not quality.notes:
+        looked = (
+            f"The run looked for {listed(quality.checked)}, and found no sign."
+            if quality.checked
+            else ""
+        )
+        return looked or "The study is too small for its samples to be checked."
+    text = f"Their checks gave {counted(len(quality.notes), 'warning')}, listed below."
+    if apart := np.array(study.samples)[quality.reasons != ""].tolist():
+        text += f" {quoted(apart, 4)} {'stands' if len(apart) == 1 else 'stand'} apart."
+    return text
+
+
 def when_nothing_is_called(results: MethodResults) -> str:
     """How to read an empty list."""
     text = (
@@ -116,7 +141,7 @@ def counts(results: MethodResults) -> list[Count]:
     strength, _ = evidence(view.fit)
     found = []
     for column, label in enumerate(results.levels or view.titles):
-        call = results.calls[:, column]
+        call = results.as_read[1][:, column]
         rows = np.flatnonzero((call != 0) & ~results.excluded)
         best: dict[str, int] = {}
         for row in rows[np.argsort(-strength[rows, column], kind="stable")][:100]:
@@ -143,11 +168,15 @@ def question(design: Design, hypothesis: Hypothesis) -> str:
 
 def outcome(results: MethodResults, at: int) -> str:
     """One contrast's result in a sentence."""
-    hypothesis, call = results.view.study.design.hypotheses[at], results.calls[:, at]
+    hypothesis, call = results.view.study.design.hypotheses[at], results.as_read[1][:, at]
     up, down = int((call > 0).sum()), int((call < 0).sum())
     if not up + down:
         return "No feature changes detectably."
-    text = f"{counted(up + down, 'feature')} {'changes' if up + down == 1 else 'change'}"
+    text = features_and_genes(up + down, results.rows.genes(call != 0))
+    text += " changes" if up + down == 1 else " change"
+    if at in results.directed:
+        words = results.directed[at][0].words
+        return f"{text}: {words} is positive for {up:,} and negative for {down:,}."
     if not hypothesis.signed:
         return f"{text}; an F test gives no direction."
     if hypothesis.pair:
@@ -250,12 +279,6 @@ def _of_calls(lead: MethodResults, at: int) -> Iterator[str]:
 # -- Courses in words
 
 _MOST_NAMED_PER_COURSE, _MOST_ORDERS = 4, 12
-_MEANINGS = {
-    "monotone": "moves one way, in a step or gradually, and stays",
-    "transient": "moves away, then comes over half the way back",
-    "reversing": "moves to one side of where it began, then to the other",
-    "unresolved": "changes, but the data do not settle how, or no name fits",
-}
 
 
 @dataclass(frozen=True)
@@ -271,21 +294,23 @@ class CourseRow:
 
 
 def summary(results: MethodResults) -> str:
-    """How many features change at all, and in what courses; "" if one contrast says it all."""
+    """How many features pass the test for any change; "" if one contrast says it all."""
     courses = results.courses
     if courses is None or (not courses.levels and len(results.levels) == 1):
         return ""
-    changed, total = len(courses.changed), counted(len(results.rows), "feature")
-    where = "between the groups" if courses.levels else "in some tested way"
-    if courses.ordered:
-        where = f"over the groups {courses.levels[0]} to {courses.levels[-1]}"
-    if not changed:
-        return f"None of the {total} changes detectably {where}."
-    text = f"{changed:,} of {total} {'change' if changed > 1 else 'changes'} {where}"
-    if not courses.ordered:
-        return f"{text}."
-    counts = courses.record["counts"]
-    return f"{text}: {listed(f'{n:,} {course}' for course, n in counts.items() if n)}."
+    passed, called = np.zeros(len(results.rows), dtype=bool), results.calls.any(axis=1)
+    passed[courses.changed] = True
+    if not passed.any():
+        return "No feature passes it."
+    text = features_and_genes(len(courses.changed), results.rows.genes(passed))
+    text += " pass it." if len(courses.changed) > 1 else " passes it."
+    if only := int(np.sum(passed & ~called)):
+        text += f" Of these, {only:,} {'is' if only == 1 else 'are'} in no contrast's list."
+    if others := int(np.sum(called & ~passed)):
+        text += (
+            f" It misses {counted(others, 'feature')} that a contrast calls, and those calls stand."
+        )
+    return text
 
 
 def rows(results: MethodResults) -> list[CourseRow]:
@@ -306,5 +331,7 @@ def rows(results: MethodResults) -> list[CourseRow]:
         ranked = kept[np.argsort(courses.q_value[kept], kind="stable")][:100]
         up, down = (int(np.sum(direction[members] == sign)) for sign in (1, -1))
         clearest = list(dict.fromkeys(names[ranked]))[:_MOST_NAMED_PER_COURSE]
-        found.append(CourseRow(kind, _MEANINGS.get(kind, ""), len(members), up, down, clearest))
+        found.append(
+            CourseRow(kind, COURSE_MEANINGS.get(kind, ""), len(members), up, down, clearest)
+        )
     return found

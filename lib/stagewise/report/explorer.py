@@ -17,12 +17,14 @@ import numpy as np
 
 from stagewise.arrays import FloatArray, IntArray
 from stagewise.design import Hypothesis, Trace
-from stagewise.figures.view import evidence, pattern_label, subjects_of, traces_of
+from stagewise.figures.view import evidence, pattern_label, subjects_of, traces_of, value_label
+from stagewise.files.names import hypothesis_files
 from stagewise.linear.least_squares import summarise_study
 from stagewise.linear.model import some_features
 from stagewise.patterns.profiles import COURSES
 from stagewise.report.answer import noise_directions
 from stagewise.report.results import MethodResults, RunResults
+from stagewise.report.wording import COURSE_MEANINGS
 from stagewise.study import Features, Study
 
 _TYPES = {"f": "<f4", "i": "<i4"}
@@ -70,7 +72,7 @@ def value_fields(study: Study, rows: IntArray) -> dict[str, Any]:
     steps = np.rint((values - low[:, None]) / np.where(step > 0, step, 1.0)[:, None])
     return {
         "samples": study.samples,
-        "scale": study.scale,
+        "scale": value_label(study),
         "groupColumn": study.design.column,
         "subjectColumn": subject_column,
         "subjects": subjects,
@@ -114,7 +116,8 @@ def _described(trace: Trace) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Budget:
-    """How much the page holds. A result is one feature in one contrast.
+    """How much the page holds. A result is one feature in one contrast. `intervals` counts the
+    results with a shrunken effect, and `absent` the features that are known by name alone.
 
     If the page then exceeds `page_bytes`, the other limits are lowered until it does not.
     """
@@ -125,6 +128,8 @@ class Budget:
     values: int = 6_500_000
     annotation_letters: int = 4_000_000
     page_bytes: int = 9_900_000
+    intervals: int = 150_000
+    absent: int = 200_000
 
 
 @dataclass(frozen=True)
@@ -161,9 +166,11 @@ def explorer_data(run: RunResults, budget: Budget) -> Explorer:
     samples = len(run.study.samples)
     valued = listed[: budget.values // samples if samples else 0]
 
+    apart = np.flatnonzero(run.quality.reasons != "" if run.quality else [])
     blocks = {
         "features": pack(_names(run.study.features.take(listed), budget)),
-        "values": pack(value_fields(run.study, valued)),
+        "values": pack(value_fields(run.study, valued) | {"apart": apart}),
+        "absent": pack(_absent(run.study, position, budget.absent)),
         "sets": pack(_sets(run, position)),
     }
     for results in run.methods:
@@ -174,7 +181,11 @@ def explorer_data(run: RunResults, budget: Budget) -> Explorer:
         else:
             catalogue = f"{name}-features"
             blocks[catalogue] = pack(_names(results.rows.take(rows), budget))
-        blocks[name] = pack(_results(results, rows) | {"catalogue": catalogue, "entry": entries})
+        room = budget.intervals // (1 if results is run.methods[0] else others)
+        fields = _results(results, rows) | _intervals(
+            results, rows[: room // results.calls.shape[1]]
+        )
+        blocks[name] = pack(fields | {"catalogue": catalogue, "entry": entries})
     counts = {name: len(rows) for name, rows in kept.items()}
     lacking = len(listed) - len(valued) if samples else 0
     whole = [r.method.name for r in run.methods if _holds_every_call(r, kept[r.method.name])]
@@ -200,6 +211,33 @@ def _names(features: Features, budget: Budget) -> dict[str, Any]:
     return {"ids": features.ids.tolist(), "symbols": symbols, "annotation": annotation}
 
 
+def _absent(study: Study, position: IntArray, room: int) -> dict[str, Any]:
+    """The features that the page's table lacks, so that a search can say why."""
+    removed, cut = study.removed, study.features.take(position < 0)
+    gone = list(removed.get("feature", ()))
+    reasons = [f"removed before the analysis ({reason})" for reason in removed.get("reason", ())]
+    reasons = ["analysed, but left out to keep this page small; see the tables"] * len(
+        cut
+    ) + reasons
+    kinds, which = np.unique(np.array(reasons[:room], dtype=str), return_inverse=True)
+    symbols = [*cut.symbols, *removed.get("symbol", gone)][:room]
+    return {
+        "ids": [*cut.ids, *gone][:room],
+        "symbols": symbols if study.features.symbol_column else None,
+        "reasons": kinds.tolist(),
+        "reason": which,
+        "isWhole": len(reasons) <= room,
+    }
+
+
+def _intervals(results: MethodResults, rows: IntArray) -> dict[str, Any]:
+    tables = [results.view.table(at) for at in range(len(results.levels))]
+    names = {"shrunken": "shrunken_effect", "lower": "effect_lower", "upper": "effect_upper"}
+    if not tables or "shrunken_effect" not in tables[0]:
+        return {}
+    return {key: np.column_stack([t[name][rows] for t in tables]) for key, name in names.items()}
+
+
 def _kept_rows(results: MethodResults, room: int, in_sets: IntArray) -> IntArray:
     """The strongest rows. A quarter of the room may go to weaker ones of the leading gene sets."""
     order, room = results.order, max(room, 1)
@@ -211,10 +249,11 @@ def _kept_rows(results: MethodResults, room: int, in_sets: IntArray) -> IntArray
 
 
 def _sets(run: RunResults, position: IntArray) -> dict[str, Any]:
+    files = hypothesis_files(run.study.design)
     return {
         top.key: {
             "title": top.title,
-            "contrast": contrast,
+            "contrast": files[contrast],
             "direction": top.direction,
             "places": top.places.tolist(),
             "entries": position[top.features][position[top.features] >= 0].tolist(),
@@ -229,20 +268,27 @@ def _results(results: MethodResults, rows: IntArray) -> dict[str, Any]:
     view, patterns = results.view, results.view.patterns
     design, (strength, label) = view.study.design, evidence(view.fit)
     q_value = np.column_stack([decision.q_value[rows] for decision in view.decisions])
+    effects, calls, signed = results.as_read
+    files = hypothesis_files(design) if results.levels else ("results",)
     fields: dict[str, Any] = {
+        "method": results.method.name,
+        "title": results.method.title,
+        "files": files,
+        "directions": {at: contrast.words for at, (contrast, _) in results.directed.items()},
         "levels": results.levels,
         "titles": view.titles if results.levels else [results.method.title],
         "compared": [h.level for h in design.hypotheses] if results.levels else [],
-        "signed": results.signed,
+        "signed": signed,
         "total": len(results.rows),
         "holdsEveryCall": _holds_every_call(results, rows),
         "unit": view.study.effect_unit,
         "noise": noise_directions(design) if results.levels else None,
-        "effect": view.fit.effect[rows],
+        "effect": effects[rows],
         "evidence": strength[rows],
         "evidenceLabel": label,
+        "hasP": view.fit.p_value is not None,
         "logQ": _logarithm(q_value) if results.has_q_values else None,
-        "call": results.calls[rows].astype(np.int8),
+        "call": calls[rows].astype(np.int8),
         "excluded": results.excluded[rows].astype(np.int8),
         "patterns": [],
     }
@@ -255,7 +301,10 @@ def _results(results: MethodResults, rows: IntArray) -> dict[str, Any]:
             fields["patternProbability"] = probability[rows]
         if (courses := patterns.courses) and courses.ordered:
             fields["courses"], fields["course"] = COURSES, courses.course[rows].astype(np.int8)
+            fields["courseMeanings"] = COURSE_MEANINGS
             fields["courseProbability"] = courses.probability[rows]
+        if courses and courses.levels:
+            fields["anyLogQ"] = _logarithm(courses.q_value[rows])
         fields["typed"] = courses is None or courses.ordered
         fields["patterns"] = [
             {"name": name, "words": pattern_label(name, design), "type": kind}

@@ -2,15 +2,24 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from urllib.parse import quote, urlencode
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, IntArray, Table, TextArray
+from stagewise.arrays import BoolArray, FloatArray, IntArray, Table, TextArray
 from stagewise.methods import get_method
 from stagewise.report import wording as parts
 from stagewise.report.templating import assets, template_environment
 
 _MOST_COMBINATIONS, _MOST_FEATURES, _MOST_EACH = 12, 20, 3
+# A link to some features lists their IDs. These are the most letters for one, and for all.
+_LONGEST_LINK, _LINK_LETTERS = 50_000, 4_000_000
+
+
+def table_link(folder: str, contrast: str, **view: str) -> str:
+    """The address of a view of the table of features, in the report of one part."""
+    view = {"contrast": contrast, **view}
+    return f"{quote(folder)}/report.html#features?{urlencode(view, safe=',')}"
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,24 @@ class Sharing:
     names: TextArray
     call: FloatArray
     effect: FloatArray
+    ids: TextArray | None = None
+    folders: tuple[str, ...] = ()
+    longest_link: int = 0
+
+    def link(self, column: int, rows: IntArray | BoolArray | list[int]) -> str:
+        """The address of some features in one value's report; "" if they are too many for it."""
+        assert self.ids is not None
+        search = ",".join(self.ids[rows])
+        is_short = 0 < len(search) <= self.longest_link
+        return table_link(self.folders[column], self.contrast, search=search) if is_short else ""
+
+    def in_just(self, members: tuple[int, ...]) -> BoolArray:
+        """The features of one of `combinations`."""
+        return np.asarray((self.called == members).all(axis=1))
+
+    def in_both(self, first: int, second: int) -> BoolArray:
+        """The features of one cell of `overlap`."""
+        return np.asarray(self.call[:, first] * self.call[:, second] > 0)
 
     @property
     def called(self) -> IntArray:
@@ -72,7 +99,7 @@ def sharing(record: parts.Record, shared: Table, method: str) -> list[Sharing]:
     for part in parts.finished(record) if shared else ():
         for contrast, counts in part["calls"][method].items():
             values.setdefault((contrast, parts.is_signed(method, counts)), []).append(part["value"])
-    found = []
+    found, folders = [], {part["value"]: part["folder"] for part in parts.finished(record)}
     for (contrast, signed), having in values.items():
         rows = (shared["method"] == method) & (shared["contrast"] == contrast)
         names = np.where(shared["symbol"] != "", shared["symbol"], shared["feature"])[rows]
@@ -80,8 +107,13 @@ def sharing(record: parts.Record, shared: Table, method: str) -> list[Sharing]:
             np.column_stack([shared[f"{kind}:{value}"][rows] for value in having])
             for kind in ("call", "effect")
         )
+        own = tuple(folders[value] for value in having)
+        room = min(
+            _LONGEST_LINK, _LINK_LETTERS // (len(values) * (len(having) ** 2 + _MOST_COMBINATIONS))
+        )
         if len(having) > 1:
-            found.append(Sharing(contrast, signed, having, names, call, effect))
+            ids = shared["feature"][rows]
+            found.append(Sharing(contrast, signed, having, names, call, effect, ids, own, room))
     return found
 
 
@@ -93,6 +125,7 @@ def render_overview(record: parts.Record, shared: Table) -> str:
     return page.render(
         record=record,
         parts=parts,
+        table_link=table_link,
         method=method,
         rules=list(dict.fromkeys(count["rule"] for count in counts)),
         longest=max(1, *(count[way] for count in counts for way in ("up", "down"))),

@@ -13,6 +13,7 @@ from PIL.PngImagePlugin import PngImageFile
 
 from stagewise.figures import catalogue as gallery
 from stagewise.figures.catalogue import COURSE_PROFILES, PATTERN_PROFILES, figures_of
+from stagewise.files.names import hypothesis_files
 from stagewise.fit.declaration import FigureInfo
 from stagewise.methods.mvr import normalisation_figures
 from stagewise.quality.samples import quality_table
@@ -34,13 +35,17 @@ _FEW_METHODS = 3
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure as a data URI, its size on the page, and where its files are."""
+    """A figure as a data URI, its size on the page, and where its files are.
+
+    A figure with nothing to draw has only a `sentence`.
+    """
 
     info: FigureInfo
     source: str
     width: int
     height: int
     stem: str
+    sentence: str = ""
 
 
 @dataclass
@@ -92,6 +97,8 @@ def picture(out: Path, methods: int, folder: str, info: FigureInfo) -> Picture:
     density, quality = (1.5, 80) if methods <= _FEW_METHODS else (1.1, 72)
     stem = f"{folder}/{info.name}"
     with PngImageFile(out / f"{stem}.png") as stored:
+        if sentence := stored.info.get("Description"):
+            return Picture(info, "", 0, 0, stem, sentence)
         # The panels of a hundred contrasts would be too small to read, and slow to unpack.
         if stored.height > _TALLEST * stored.width:
             return Picture(info, "", 0, 0, stem)
@@ -129,6 +136,8 @@ def tighter(budget: Budget, run: RunResults, explorer: Explorer, excess: int) ->
         leading_results=int(share * lead),
         other_results=int(share * len(others) * max(others, default=0)),
         annotation_letters=int(share * budget.annotation_letters),
+        intervals=int(share * budget.intervals),
+        absent=int(share * budget.absent),
     )
 
 
@@ -136,19 +145,17 @@ def tighter(budget: Budget, run: RunResults, explorer: Explorer, excess: int) ->
 
 _STYLES = ("page.css", "tables.css", "explorer.css", "plots.css")
 _SCRIPTS = (
-    "blocks.js",
-    "elements.js",
-    "chart.js",
-    "cloud.js",
-    "query.js",
-    "table.js",
-    "trace.js",
-    "values.js",
-    "volcano.js",
-    "barcodes.js",
-    "samples.js",
-    "contrasts.js",
-    "page.js",
+    *(
+        "blocks.js",
+        "elements.js",
+        "state.js",
+        "chart.js",
+        "cloud.js",
+        "saving.js",
+        "spreadsheet.js",
+    ),
+    *("names.js", "query.js", "controls.js", "table.js", "trace.js", "values.js", "volcano.js"),
+    *("heatmap.js", "barcodes.js", "samples.js", "contrasts.js", "page.js"),
 )
 _PICTURES_SHARE, _MOST_TRIES = 0.5, 8
 
@@ -159,17 +166,20 @@ def render_page(
     budget: Budget | None = None,
     figures: Iterable[str] = (),
     threads: int = 1,
+    part: str = "",
 ) -> str:
     """The page for a run whose figures are in the result folder `out`.
 
     While it is too large, its pictures are held to half the room and its data are cut. The
-    files of any `figures` are encoded first, on several threads.
+    files of any `figures` are encoded first, on several threads. `part` is the folder of one
+    analysis of several, whose page links to their overview.
     """
     budget, album = budget or Budget(), Album(out, len(run.methods))
     album.encode(figures, threads)
+    overview = part and "../" * len(Path(part).parts) + "report.html"
     render, explorer = _renderer(run, album), explorer_data(run, budget)
     for _ in range(_MOST_TRIES):
-        page = render(explorer=explorer)
+        page = render(explorer=explorer, overview=overview)
         if (excess := len(page.encode()) - budget.page_bytes) <= 0:
             break
         excess -= album.trim(int(_PICTURES_SHARE * budget.page_bytes), run.methods[0].method.name)
@@ -188,6 +198,7 @@ def _renderer(run: RunResults, album: Album) -> Callable[..., str]:
         courses=courses,
         sections=sections,
         gallery=gallery,
+        files=hypothesis_files(run.study.design),
         picture=album,
     )
     return partial(

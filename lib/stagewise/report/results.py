@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, IntArray, Table
-from stagewise.figures.view import MethodView, load_view, rows_of, strongest_first
+from stagewise.arrays import BoolArray, FloatArray, IntArray, Table
+from stagewise.design import Hypothesis
+from stagewise.figures.view import MethodView, as_contrast, load_view, rows_of, strongest_first
 from stagewise.files.storage import load
 from stagewise.fit.declaration import Method
 from stagewise.ingest.lists import excluded_names
+from stagewise.linear.least_squares import summarise_study
 from stagewise.methods import get_method
 from stagewise.pathways.enrichment import Enrichment, ListDigest, digest, set_titles
 from stagewise.pathways.ranking import GeneSetTests, Ranking
@@ -175,6 +177,11 @@ class MethodResults:
         return int(self.calls.any(axis=1).sum())
 
     @property
+    def partly_tested(self) -> int:
+        """How many called rows could not be tested in some contrast."""
+        return int(np.sum(self.calls.any(axis=1) & np.isnan(self.view.fit.statistic).any(axis=1)))
+
+    @property
     def levels(self) -> tuple[str, ...]:
         """The label of each hypothesis; none for a method without contrasts."""
         return self.view.study.design.labels if self.method.per_contrast else ()
@@ -184,6 +191,26 @@ class MethodResults:
         """For each column of the calls, whether they have a direction."""
         hypotheses = self.view.study.design.hypotheses
         return [h.signed for h in hypotheses] if self.method.per_contrast else [False]
+
+    @cached_property
+    def directed(self) -> dict[int, tuple[Hypothesis, FloatArray]]:
+        """For each F test of two levels, the contrast that it amounts to, and its effects."""
+        study, found = self.view.study, {}
+        for at in self.view.fit.tests if self.levels else ():
+            if contrast := as_contrast(study.design, study.design.hypotheses[at]):
+                effect = summarise_study(study.with_hypotheses([contrast])).effect[:, 0]
+                if not np.isnan(effect[self.calls[:, at] != 0]).any():
+                    found[at] = contrast, effect
+        return found
+
+    @cached_property
+    def as_read(self) -> tuple[FloatArray, IntArray, list[bool]]:
+        """The effects, the calls and `signed`, with a direction for each of `directed`."""
+        effects, calls, signed = self.view.fit.effect.copy(), self.calls.copy(), self.signed
+        for at, (_, effect) in self.directed.items():
+            effects[:, at], signed[at] = effect, True
+            calls[effect < 0, at] *= -1
+        return effects, calls, signed
 
     @property
     def cutoff_rule(self) -> str:

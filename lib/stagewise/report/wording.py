@@ -9,6 +9,17 @@ from stagewise.methods import get_method
 
 NOT_SHOWN = "no change shown"
 """What a person reads where the TSV files say "unchanged"."""
+COURSE_MEANINGS = {
+    "monotone": "moves one way, in a step or gradually, and stays",
+    "transient": "moves away, then comes over half the way back",
+    "reversing": "moves to one side of where it began, then to the other",
+    "unresolved": "changes, but the data do not settle how, or no name fits",
+}
+
+
+def features_and_genes(features: int, genes: int | None) -> str:
+    """Such as "345 features (310 genes)"."""
+    return counted(features, "feature") + (f" ({counted(genes, 'gene')})" if genes else "")
 
 
 def listed(items: Iterable[str]) -> str:

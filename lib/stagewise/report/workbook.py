@@ -79,6 +79,9 @@ def _contrast_sheets(run: RunResults) -> Iterator[Worksheet]:
             q_value = np.nan_to_num(tied(decision.q_value[order]), nan=np.inf)
             order = order[np.lexsort((q_value, decision.call[order] == 0))]
             about = f"{question(study.design, hypothesis) or hypothesis.title}. "
+            about += (
+                f"The effect is {results.directed[at][0].words}. " if at in results.directed else ""
+            )
             about += f"{method.title}, called by {decision.description}."
             rows = max(room, int(np.count_nonzero(decision.call)))
             name = hypothesis.title + f" ({method.name})" * (results is not run.comparable[0])
@@ -106,11 +109,12 @@ def _compared(study: Study, at: int, means: Table) -> list[str]:
 
 def _in_plain_words(results: MethodResults, at: int, means: Table) -> Table:
     """A contrast's table under plain headings, with the method's internals last."""
-    study, rows, signed = results.view.study, results.rows, results.signed[at]
+    study, rows, (effects, calls, signs) = results.view.study, results.rows, results.as_read
     # Without the annotation, no result column has to give way to it.
     bare = replace(results.view, study=replace(study, features=Features(rows.ids)))
     rest, unit = bare.table(at), study.effect_unit
-    call, effect = rest.pop("call"), rest.pop("effect")
+    call, effect, signed = calls[:, at], effects[:, at], signs[at]
+    del rest["call"], rest["effect"]
     table: Table = {"Symbol": rows.symbols} if rows.symbol_column else {}
     table |= {"Feature": rest.pop("feature"), **means}
     table[
@@ -130,7 +134,7 @@ def _in_plain_words(results: MethodResults, at: int, means: Table) -> Table:
     intervals = {heading: rest.pop(name) for name, heading in headings.items() if name in rest}
     cases = [call > 0, call < 0, np.isnan(rest["statistic"])]
     words = ["up" if signed else "changed", "down", "not tested"]
-    table |= (intervals if signed else {}) | {"q-value": rest.pop("q_value")}
+    table |= (intervals if results.signed[at] else {}) | {"q-value": rest.pop("q_value")}
     table["Result"] = np.select(cases, words, NOT_SHOWN).astype(object)
     if "p_value" in rest:
         table["p-value"] = rest.pop("p_value")
@@ -201,9 +205,12 @@ def _method_sheets(results: MethodResults) -> list[Worksheet]:
 
 def _without_unchanged(table: Table) -> Table:
     """The TSV files say "unchanged" where the data show no more than a lack of evidence."""
-    worded = (name for name in ("course", "pattern_type") if name in table)
+    # A feature without a course may still be called in a contrast.
+    words = {"course": "none named", "pattern_type": NOT_SHOWN}
     return table | {
-        name: np.where(table[name] == "unchanged", NOT_SHOWN, table[name]) for name in worded
+        name: np.where(table[name] == "unchanged", words[name], table[name])
+        for name in words
+        if name in table
     }
 
 
@@ -222,6 +229,7 @@ def _feature_table(results: MethodResults) -> Table:
     }
     # One contrast has no course: its call says all there is.
     own = _without_unchanged({n: x for n, x in own.items() if len(tables) > 1 or "course" not in n})
+    own["pattern_type"][np.isnan(view.fit.statistic).all(axis=1)] = "not tested"
     for level, table in zip(results.levels, tables, strict=True):
         own |= {f"{level} {name}": table[name] for name in _PER_CONTRAST if name in table}
     annotation: Table = {}

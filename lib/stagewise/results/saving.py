@@ -80,7 +80,9 @@ def write_analysis(analysis: Analysis, out: Path, part: str = "") -> None:
     decisions = {name: analysis.decisions(name) for name in plan.methods}
     courses = {name: getattr(stored.get(f"patterns/{name}"), "courses", None) for name in decisions}
     design, versions = analysis.study.design, versions_here(LIBRARIES)
-    record = run_record(config, files, versions, design, decisions, analysis.notes, courses)
+    record = run_record(
+        config, files, versions, design, decisions, analysis.notes, courses, analysis.study.features
+    )
     write_record(record, layout.result("run.json"))
 
 
@@ -188,7 +190,7 @@ def _add_report(layout: Layout) -> None:
     if study.samples:
         write_values(study, folder / "values")
     _draw_figures(run, layout)
-    write_text(render_page(run, folder), folder / "report.html")
+    write_text(render_page(run, folder, part=layout.part), folder / "report.html")
     rows = config["report"]["workbook_rows"]
     write_workbook(result_sheets(run), remarks(run), folder / "results.xlsx", rows)
 

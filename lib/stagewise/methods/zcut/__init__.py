@@ -24,8 +24,8 @@ FIGURES = (
     FigureInfo(
         "zcut_against_z",
         "Zcut and Z between contrasts",
-        "The shared baseline tilts the cloud of Z values. Zcut should pull the unchanged features "
-        "to the origin and leave the changed ones standing apart.",
+        "Contrasts that share samples tilt the cloud of Z values. Zcut should pull the unchanged "
+        "features to the origin and leave the changed ones standing apart.",
         "stagewise.methods.zcut.figures:zcut_against_z",
     ),
     FigureInfo(

@@ -26,7 +26,7 @@ function barcode({ title, places, direction }) {
     shape("path", { d: pathThrough(curve.map(([at, density]) => [x(at), y(density)])), fill: "none", stroke: colour, "stroke-width": 1.6 }),
     ...places.map((place) => {
       const ends = { x1: x(place), x2: x(place), y1: strip, y2: height };
-      return shape("line", { ...ends, class: "gene", "stroke-opacity": Math.min(0.9, 0.15 + 40 / places.length) });
+      return shape("line", { ...ends, class: "gene", stroke: INK, "stroke-opacity": Math.min(0.9, 0.15 + 40 / places.length) });
     }),
   );
 }
@@ -35,7 +35,14 @@ function barcode({ title, places, direction }) {
 function drawBarcodes(sets) {
   for (const list of document.querySelectorAll("details.ranked")) {
     const draw = () => {
-      for (const place of list.querySelectorAll("a.barcode:empty")) place.append(barcode(sets[place.dataset.set]));
+      for (const place of list.querySelectorAll("a.barcode:empty")) {
+        const set = sets[place.dataset.set];
+        const title = `${set.title} in ${list.querySelector("summary strong").textContent}`;
+        const order = set.direction ? "from most down to most up" : "from least to most changed";
+        const caption = `All genes are ranked ${order}. Each bar is one of the set's, and the curve is their density.`;
+        place.append(barcode(set));
+        place.after(saveButtons(() => ({ title, plot: place.firstChild, caption })));
+      }
     };
     if (list.open) draw();
     list.addEventListener("toggle", draw);

@@ -1,4 +1,4 @@
-// Reads the blocks of data that blocks.py wrote, each when it is first needed.
+// Reads the blocks of data that explorer.py wrote, each when it is first needed.
 
 const ARRAY_TYPES = { int8: Int8Array, uint8: Uint8Array, int32: Int32Array, float32: Float32Array };
 const blocks = new Map();
@@ -30,16 +30,17 @@ async function unpack(base64) {
 // A method's results with the names of its rows. Its arrays are rows × contrasts, strongest first.
 async function loadResults(method) {
   const results = await block(method);
+  if (results.features) return results;
   const features = await block(results.catalogue);
   const id = (row) => features.ids[results.entry[row]];
   const symbol = (row) => features.symbols?.[results.entry[row]] ?? "";
-  return {
-    ...results,
+  return Object.assign(results, {
     features,
+    rowOf: new Map(Array.from(results.entry, (entry, row) => [entry, row])),
     id,
     symbol,
     name: (row) => symbol(row) || id(row),
     length: results.entry.length,
     width: results.titles.length,
-  };
+  });
 }

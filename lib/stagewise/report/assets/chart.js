@@ -11,6 +11,8 @@ const MARKERS = [
   "M-.4 -1.2h.8v.8h.8v.8h-.8v.8h-.8v-.8h-.8v-.8h.8z",
 ];
 
+const LETTERING = { "font-family": "Helvetica, Arial, sans-serif", "font-size": 11, fill: QUIET };
+
 const scaled = ([low, high], [from, to]) => (value) => from + ((value - low) / (high - low)) * (to - from);
 const average = (numbers) => numbers.reduce((sum, number) => sum + number, 0) / numbers.length;
 const pathThrough = (points) => `M${points.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
@@ -31,7 +33,7 @@ function chart({ width, depth, xRange, yRange, xTicks, xLabel, yLabel }) {
   const longest = Math.max(...marks.map(([, label]) => label.length));
   const slanted = longest * 6.5 * marks.length > right - left;
   const height = depth + (slanted ? 28 + 4.5 * longest : 36);
-  const plot = shape("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `${yLabel} by ${xLabel}` });
+  const plot = shape("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `${yLabel} by ${xLabel}`, ...LETTERING });
   const write = (text, transform, anchor) => plot.append(shape("text", { transform, "text-anchor": anchor }, text));
   for (const [value, label] of ticks(...yRange)) {
     plot.append(shape("line", { x1: left, x2: right, y1: y(value), y2: y(value), stroke: "#e6eaed" }));
@@ -41,21 +43,21 @@ function chart({ width, depth, xRange, yRange, xTicks, xLabel, yLabel }) {
   for (const [value, label] of marks.filter((_, at) => at % every === 0)) {
     write(label, `translate(${x(value)} ${depth + 14}) rotate(${slanted ? -45 : 0})`, slanted ? "end" : "middle");
   }
-  write(shortened(xLabel, 50), `translate(${(left + right) / 2} ${height - 4})`, "middle");
-  write(shortened(yLabel, 32), `translate(11 ${(top + depth) / 2}) rotate(-90)`, "middle");
+  write(shortened(xLabel, width / 5.6), `translate(${(left + right) / 2} ${height - 4})`, "middle");
+  write(shortened(yLabel, depth / 5.2), `translate(11 ${(top + depth) / 2}) rotate(-90)`, "middle");
   return { plot, x, y };
 }
 
 // Colour and shape both tell a category, which keeps 42 of them apart.
 function marker(category, [x, y], size, tip, fill = PALETTE[category % PALETTE.length]) {
   const transform = `translate(${x} ${y}) scale(${size})`;
-  const attributes = { d: MARKERS[category % MARKERS.length], transform, fill, class: tip ? "point" : null };
+  const attributes = { d: MARKERS[category % MARKERS.length], transform, fill, "fill-opacity": tip ? 0.8 : null, class: tip ? "point" : null };
   return shape("path", attributes, ...(tip ? [shape("title", {}, tip)] : []));
 }
 
-function keyEntry(label, category, fill) {
-  const sign = shape("svg", { viewBox: "-6 -6 12 12" }, marker(category, [0, 0], 4.2, "", fill));
-  return element("span", {}, sign, shortened(label, 40));
+// Each entry has a `label`, and unless it is only words, the `category` and perhaps the `fill` of its marker.
+function key(entries) {
+  const sign = (category, fill) => shape("svg", { viewBox: "-6 -6 12 12" }, marker(category, [0, 0], 4.2, "", fill));
+  const spans = entries.map(({ label, category, fill }) => element("span", {}, category === undefined ? "" : sign(category, fill), shortened(label, 60)));
+  return element("p", { class: "key" }, ...spans);
 }
-
-const key = (...entries) => element("p", { class: "key" }, ...entries);

@@ -1,95 +1,92 @@
-// A point for each feature, on a canvas, since there may be a hundred thousand.
+// A point for each feature. There may be a hundred thousand, so each colour is a single path.
 
-const DENSITY = 2;
+const MOST_LABELS = 50;
 
 // One contrast's part of an array of rows × contrasts.
-const contrastOf = (results, field, contrast) => results[field].filter((_, at) => at % results.width === contrast);
+const contrastOf = (results, field, contrast) => (results[field] ?? []).filter((_, at) => at % results.width === contrast);
 
 // The range of some effects: about zero, or from zero if they have no sign.
 function reach(values, signed) {
   const most = values.reduce((far, v) => (Number.isFinite(v) ? Math.max(far, Math.abs(v)) : far), 0);
-  return [signed ? -1.05 * most || -1 : 0, 1.05 * most || 1];
+  return [signed ? -1.08 * most || -1 : 0, 1.08 * most || 1];
 }
 
-// The strongest rows come first, and are drawn last within their `layer`.
-// Each axis is { values, range, label }.
-// An effect that is only a bound is an arrowhead, which points the `way` where the truth may lie.
-function cloudOf({ width, height, across, up, colour, way = () => 0, layer = () => 0, diagonal = false }) {
-  const [left, right, top, bottom] = [46, width - 6, 8, height - 36];
-  const [toX, toY] = [scaled(across.range, [left, right]), scaled(up.range, [bottom, top])];
+// Each axis is { values, range, label }. `kindOf` gives a row's index in `colours`, and rarer kinds
+// lie on top. An effect that is only a bound is an arrowhead, which points the `way` of the truth.
+function cloudOf({ width, depth, across, up, colours, kindOf, way = () => 0, diagonal = false }) {
+  const { plot, x: toX, y: toY } = chart({ width, depth, xRange: across.range, yRange: up.range, xLabel: across.label, yLabel: up.label });
   const [x, y] = [across.values.map(toX), up.values.map(toY)];
-  const canvas = element("canvas", { width: width * DENSITY, height: height * DENSITY });
-  const pen = canvas.getContext("2d");
-  pen.scale(DENSITY, DENSITY);
-  Object.assign(pen, { font: "11px system-ui, sans-serif", fillStyle: "#59656f", textAlign: "right" });
-  for (const [value, label] of ticks(...up.range)) pen.fillText(label, left - 5, toY(value) + 4);
-  pen.textAlign = "center";
-  for (const [value, label] of ticks(...across.range)) pen.fillText(label, toX(value), bottom + 15);
-  pen.fillText(shortened(across.label, 56), (left + right) / 2, bottom + 31);
-  pen.fillRect(left, bottom, right - left, 0.5);
-  pen.fillRect(left, top, 0.5, bottom - top);
-  for (const row of [...x.keys()].reverse().sort((a, b) => layer(a) - layer(b))) {
-    pen.fillStyle = colour(row);
-    const size = x.length < 1000 || colour(row) !== COLOURS[0] ? 2.6 : 2;
-    if (way(row)) pen.fill(new Path2D(`M${x[row]} ${y[row] - 2.5}v5l${4 * way(row)} -2.5z`));
-    else pen.fillRect(x[row] - size / 2, y[row] - size / 2, size, size);
-  }
-  pen.fillStyle = "#59656f";
-  if (up.range[0] < 0) pen.fillRect(left, toY(0), right - left, 0.4);
-  if (across.range[0] < 0) pen.fillRect(toX(0), top, 0.4, bottom - top);
-  if (diagonal) {
-    pen.setLineDash([4, 4]);
-    pen.lineWidth = 0.6;
-    pen.stroke(new Path2D(pathThrough([[left, bottom], [right, top]])));
-  }
-  pen.rotate(-Math.PI / 2);
-  pen.fillText(shortened(up.label, 56), -(top + bottom) / 2, 10);
-  return { canvas, x, y, width, colour };
+  const [[left, right], [bottom, top]] = [across.range.map(toX), up.range.map(toY)];
+  const rule = (from, to, dashes = null) => shape("path", { d: pathThrough([from, to]), stroke: QUIET, "stroke-width": 0.6, "stroke-dasharray": dashes });
+  // Points that would be drawn in the same place are drawn once.
+  const [marks, counts] = [colours.map(() => new Set()), colours.map(() => 0)];
+  x.forEach((_, row) => {
+    if (Number.isNaN(x[row] + y[row])) return;
+    const at = `M${Math.round(2 * x[row]) / 2} ${Math.round(2 * y[row]) / 2}`;
+    marks[kindOf(row)].add(way(row) ? `${at}m0 -1.5v3l${3 * way(row)} -1.5z` : `${at}h0`);
+    counts[kindOf(row)]++;
+  });
+  const order = [...colours.keys()].sort((a, b) => (b === 0) - (a === 0) || counts[b] - counts[a]);
+  const look = { "stroke-width": x.length < 1000 ? 3 : 2.2, "stroke-linecap": "round", "stroke-linejoin": "round" };
+  const points = shape("g", look, ...order.map((kind) => shape("path", { d: [...marks[kind]].join(""), stroke: colours[kind], fill: colours[kind] })));
+  const overlay = shape("g");
+  plot.append(points, rule([left, toY(0)], [right, toY(0)]), rule([toX(0), top], [toX(0), bottom]));
+  if (diagonal) plot.append(rule([left, bottom], [right, top], "4 4"));
+  plot.append(overlay);
+  plot.classList.add("cloud");
+  return { plot, points, overlay, x, y, counts, frame: [left, top, right, bottom], colour: (row) => colours[kindOf(row)] };
 }
 
-// The cloud with one row ringed. If some rows are `marked`, the others fade.
-function showCloud(target, { canvas, x, y, colour }, ringed = -1, marked = null) {
-  const pen = Object.assign(target, { width: canvas.width, height: canvas.height }).getContext("2d");
-  pen.drawImage(canvas, 0, 0);
-  pen.scale(DENSITY, DENSITY);
-  const circle = (row, radius) => {
-    const path = new Path2D();
-    path.arc(x[row], y[row], radius, 0, 2 * Math.PI);
-    return path;
-  };
-  if (marked) {
-    pen.fillStyle = "rgb(255 255 255 / 65%)";
-    pen.fillRect(47, 0, canvas.width, canvas.height / DENSITY - 36);
-    pen.lineWidth = 0.6;
-    for (const row of marked) {
-      pen.fillStyle = colour(row);
-      pen.fill(circle(row, 2.4));
-      pen.stroke(circle(row, 2.4));
+// Names for some points, each in the nearest free place; one that finds none is left out.
+function labelsFor({ x, y, frame }, rows, name) {
+  const taken = rows.map((row) => [x[row] - 3, y[row] - 3, x[row] + 3, y[row] + 3]);
+  const isFree = ([a, b, c, d]) =>
+    a >= frame[0] && b >= frame[1] && c <= frame[2] && d <= frame[3] && taken.every(([e, f, g, h]) => c <= e || g <= a || d <= f || h <= b);
+  return rows.flatMap((row) => {
+    const text = shortened(name(row), 16);
+    const [halfWidth, halfHeight] = [3.7 * text.length + 1, 6.5];
+    for (const gap of [5, 12, 22, 34, 50, 70, 95]) {
+      for (const turn of [0, 6, 1, 5, 11, 7, 2, 4, 10, 8, 3, 9]) {
+        const [dx, dy] = [Math.cos((turn * Math.PI) / 6), -Math.sin((turn * Math.PI) / 6)];
+        const tip = [x[row] + gap * dx, y[row] + gap * dy];
+        const [cx, cy] = [tip[0] + halfWidth * Math.round(dx), tip[1] + halfHeight * Math.round(dy)];
+        const box = [cx - halfWidth, cy - halfHeight, cx + halfWidth, cy + halfHeight];
+        if (!isFree(box)) continue;
+        taken.push(box);
+        const line = shape("path", { d: pathThrough([[x[row], y[row]], tip]), stroke: QUIET, "stroke-width": 0.5 });
+        return [line, shape("text", { x: cx, y: cy + 3.5, "text-anchor": "middle", "font-size": 10, fill: INK, class: "label" }, text)];
+      }
     }
-  }
-  pen.lineWidth = 1.5;
-  if (ringed >= 0) pen.stroke(circle(ringed, 5));
+    return [];
+  });
 }
 
-// Names the point under the pointer, and hands a clicked one to `onChoose`.
-function connectCloud(id, current, name, onChoose) {
-  const pointed = (event) => {
-    const { x, y, width } = current();
-    const scale = width / event.target.clientWidth;
-    const [px, py] = [event.offsetX * scale, event.offsetY * scale];
+// Rings one row. If some rows are `marked`, the others fade, and the first of them are named.
+function markCloud(cloud, ringed, marked, name) {
+  const { x, y, points, overlay, colour } = cloud;
+  const isDrawn = (row) => !Number.isNaN(x[row] + y[row]);
+  const circle = (row, r, look) => shape("circle", { cx: x[row], cy: y[row], r, stroke: INK, ...look });
+  cloud.marked = marked?.filter(isDrawn);
+  points.setAttribute("opacity", marked ? 0.3 : 1);
+  const dots = (cloud.marked ?? []).map((row) => circle(row, 2.6, { fill: colour(row), "stroke-width": 0.6, "data-row": row }));
+  const named = cloud.marked?.slice(0, MOST_LABELS) ?? [ringed].filter(isDrawn);
+  const ring = isDrawn(ringed) ? [circle(ringed, 5, { fill: "none", "stroke-width": 1.5 })] : [];
+  overlay.replaceChildren(...labelsFor(cloud, named, name), ...dots, ...ring);
+}
+
+// Names the point under the pointer, and hands a clicked one to `onChoose`. Faded points do not answer.
+function connectCloud(cloud, name, onChoose) {
+  const { plot, x, y } = cloud;
+  const pointed = ({ clientX, clientY }) => {
+    const at = new DOMPoint(clientX, clientY).matrixTransform(plot.getScreenCTM().inverse());
     let [nearest, least] = [-1, 12 ** 2];
-    for (let row = 0; row < x.length; row++) {
-      const distance = (x[row] - px) ** 2 + (y[row] - py) ** 2;
+    for (const row of cloud.marked ?? x.keys()) {
+      const distance = (x[row] - at.x) ** 2 + (y[row] - at.y) ** 2;
       if (distance < least) [nearest, least] = [row, distance];
     }
     return nearest;
   };
-  on(id, "click", (event) => {
-    const row = pointed(event);
-    if (row >= 0) onChoose(row);
-  });
-  on(id, "mousemove", (event) => {
-    const row = pointed(event);
-    event.target.title = row < 0 ? "" : name(row);
-  });
+  plot.addEventListener("click", (event) => pointed(event) >= 0 && onChoose(pointed(event)));
+  plot.addEventListener("mousemove", (event) => (plot.parentNode.title = pointed(event) < 0 ? "" : name(pointed(event))));
+  plot.addEventListener("mouseleave", () => plot.parentNode?.removeAttribute("title"));
 }

@@ -1,18 +1,11 @@
 // Two contrasts: their effects against each other, and how their lists overlap.
 
 const OVERLAP_COLOURS = [COLOURS[0], "#0072b2", "#e69f00", "#1d252c"];
-const chosenPair = () => ["pair-first", "pair-second"].map((id) => Number(byId(id).value));
-const callWords = (signed) => (signed ? [[1, "up"], [0, "not called"], [-1, "down"]] : [[1, "changed"], [0, "not called"]]);
 
-function fillPairMenus(results) {
-  const contrasts = results.titles.map((title, k) => [k, title]);
-  // Effects with a sign say more against each other than those of F tests.
-  const order = contrasts.map(([k]) => k).sort((a, b) => results.signed[b] - results.signed[a]);
-  ["pair-first", "pair-second"].forEach((id, side) => {
-    const earlier = byId(id).value;
-    fillMenu(id, contrasts);
-    byId(id).value = earlier || order[side];
-  });
+// The outcomes that a contrast can have, in the order of the table.
+function outcomesOf(results, contrast) {
+  const words = results.signed[contrast] ? ["up", "not called", "down"] : ["changed", "not called"];
+  return contrastOf(results, "evidence", contrast).some(Number.isNaN) ? [...words, "not tested"] : words;
 }
 
 // The correlation that two contrasts' errors have because they share samples.
@@ -21,19 +14,22 @@ function noiseCorrelation({ noise, width }, [first, second]) {
   return noise.subarray(first * size, (first + 1) * size).reduce((sum, own, k) => sum + own * noise[second * size + k], 0);
 }
 
-function overlapTable(results, pair, calls, onChoose) {
-  const [across, down] = pair.map((contrast) => callWords(results.signed[contrast]));
+function overlapTable(results, pair) {
+  const [across, down] = pair.map((contrast) => outcomesOf(results, contrast));
   const [first, second] = pair.map((contrast) => results.titles[contrast]);
-  const cell = ([a, aWord], [b, bWord]) => {
-    const has = (row) => calls[0][row] === a && calls[1][row] === b;
-    const absent = !a && !b && results.holdsEveryCall ? results.total - results.length : 0;
-    const count = calls[0].reduce((sum, _, row) => sum + has(row), absent);
+  const overlapOf = (words) => pair.map((contrast, side) => `${results.files[contrast]}:${words[side]}`).join(",");
+  // The rows that the page lacks are called in neither.
+  const counts = new Map([[overlapOf(["not called", "not called"]), results.holdsEveryCall ? results.total - results.length : 0]]);
+  for (const row of results.entry.keys()) {
+    const overlap = overlapOf(pair.map((contrast) => outcomeOf(results, row, contrast)));
+    counts.set(overlap, (counts.get(overlap) ?? 0) + 1);
+  }
+  const cell = (...words) => {
+    const count = counts.get(overlapOf(words));
     if (!count) return element("td", { class: "number none" }, "0");
-    const link = element("a", { href: "#features" }, wholeNumber(count));
-    link.addEventListener("click", () => onChoose({ has, label: `${aWord} in ${first}, and ${bWord} in ${second}` }));
-    return element("td", { class: "number" }, link);
+    return element("td", { class: "number" }, element("a", { href: "#features", "data-overlap": overlapOf(words) }, wholeNumber(count)));
   };
-  const heads = across.map(([, word]) => element("th", { scope: "col", class: "number" }, word));
+  const heads = across.map((word) => element("th", { scope: "col", class: "number" }, word));
   return element(
     "table",
     { id: "pair-overlap" },
@@ -43,12 +39,22 @@ function overlapTable(results, pair, calls, onChoose) {
       element("tr", {}, element("th", { rowspan: 2 }, second), element("th", { colspan: across.length }, first)),
       element("tr", {}, ...heads),
     ),
-    element("tbody", {}, ...down.map((b) => element("tr", {}, element("th", { scope: "row" }, b[1]), ...across.map((a) => cell(a, b))))),
+    element("tbody", {}, ...down.map((b) => element("tr", {}, element("th", { scope: "row" }, b), ...across.map((a) => cell(a, b))))),
   );
 }
 
-function drawPair(results, onChoose) {
-  const pair = chosenPair();
+function drawPair(results) {
+  byId("pair").hidden = results.width < 2;
+  if (results.width < 2) return;
+  // Effects with a sign say more against each other than those of F tests.
+  const usual = [...results.titles.keys()].sort((a, b) => results.signed[b] - results.signed[a]);
+  const pair = [view.across, view.upwards].map((file, side) => (results.files.includes(file) ? results.files.indexOf(file) : usual[side]));
+  const contrasts = results.files.map((file, k) => [file, results.titles[k]]);
+  ["pair-first", "pair-second"].forEach((id, side) => showMenu(id, contrasts, results.files[pair[side]]));
+  whenChanged("pair", [results.method, pair], () => comparePair(results, pair));
+}
+
+function comparePair(results, pair) {
   const [effects, calls] = ["effect", "call"].map((field) => pair.map((contrast) => contrastOf(results, field, contrast)));
   const [signed, titles] = [results.signed, results.titles].map((all) => pair.map((contrast) => all[contrast]));
   const diagonal = signed[0] === signed[1];
@@ -58,23 +64,22 @@ function drawPair(results, onChoose) {
   const [across, up] = effects.map((values, side) => ({
     values,
     range: common ? own[Number(own[1][1] > own[0][1])] : own[side],
-    label: `${signed[side] ? "change" : "range of the fitted values"} in ${titles[side]}`,
+    label: `${signed[side] ? "change" : "range"} in ${titles[side]} (${results.unit})`,
   }));
   const kindOf = (row) => Boolean(calls[0][row]) + 2 * Boolean(calls[1][row]);
-  const colour = (row) => OVERLAP_COLOURS[kindOf(row)];
-  // The rarest kind of call lies on top.
-  const sizes = [results.length, 0, 0, 0];
-  calls[0].forEach((_, row) => sizes[kindOf(row)]++);
-  const layer = (row) => -sizes[kindOf(row)];
-  results.pairCloud = cloudOf({ width: 460, height: 440, across, up, colour, layer, diagonal: common });
-  showCloud(byId("pair-cloud"), results.pairCloud);
+  const cloud = cloudOf({ width: 480, depth: 420, across, up, colours: OVERLAP_COLOURS, kindOf, diagonal: common });
+  connectCloud(cloud, results.name, async (row) => {
+    await change({ ...blank(TABLE_KEYS), section: "features", search: results.id(row) });
+    scrollToSection();
+  });
   const kinds = ["called in neither", `only in ${titles[0]}`, `only in ${titles[1]}`, "in both"];
-  byId("pair-key").replaceChildren(key(...kinds.map((words, kind) => keyEntry(words, 1, OVERLAP_COLOURS[kind]))));
-  byId("pair-table").replaceChildren(overlapTable(results, pair, calls, onChoose));
+  const entries = kinds.map((label, kind) => ({ label, category: 0, fill: OVERLAP_COLOURS[kind] }));
+  const caption = common ? "On the dashed line, the two effects are equal." : "";
+  showPlot("pair-cloud", { title: `${titles[1]} against ${titles[0]} (${results.title})`, plot: cloud.plot, entries, caption });
+  byId("pair-table").replaceChildren(overlapTable(results, pair));
 
   const shared = noiseCorrelation(results, pair);
   const remarks = [];
-  if (common) remarks.push("On the dashed line, the two effects are equal.");
   if (pair[0] !== pair[1] && Math.abs(shared) > 0.1) {
     remarks.push(`These two share samples, so noise alone gives their effects a correlation of about ${decimal(shared)}.`);
   }

@@ -5,6 +5,7 @@ const on = (id, type, handler) => byId(id).addEventListener(type, handler);
 const COLOURS = { 1: "#d55e00", 0: "#a6a6a6", "-1": "#0072b2" };
 // The colour of a call that has no direction.
 const CHANGED = "#009e73";
+const [INK, QUIET] = ["#1d252c", "#59656f"];
 
 function filled(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
@@ -61,10 +62,13 @@ function ticks(low, high) {
   return found;
 }
 
-async function copyText(button, text) {
+// A program that takes `html` gets that, and any other the `text`.
+async function copyText(button, text, html = "") {
   button.dataset.label ??= button.textContent;
   try {
-    await navigator.clipboard.writeText(text);
+    const forms = Object.entries({ "text/plain": text, "text/html": html }).map(([type, own]) => [type, new Blob([own], { type })]);
+    if (html && window.ClipboardItem) await navigator.clipboard.write([new ClipboardItem(Object.fromEntries(forms))]);
+    else await navigator.clipboard.writeText(text);
     button.textContent = "Copied";
   } catch {
     button.textContent = "The browser refused";

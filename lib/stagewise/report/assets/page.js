@@ -1,151 +1,113 @@
-// The page's state, and what each control does to it.
+// From the view to the page: what is shown is worked out once, and every part draws itself from that.
 
-const state = { method: null, results: null, values: null, rows: [], page: 0, sort: null, row: -1, selection: null };
+let shown = null;
+let latest = 0;
 
-async function showMethod(method) {
-  state.method = method;
-  const [results, values] = await Promise.all([loadResults(method), block("values")]);
-  if (state.method !== method) return;
-  Object.assign(state, { results, values, sort: null, selection: null });
+// The rows that pass the view's filters, and what goes with them.
+function filtered(results, other, contrast, sets, absent) {
+  const selection = selectionOf(results, sets);
+  const found = lookUp(results.features, absent, view.search);
+  const rows = matchingRows(results, { other, contrast, selection, found });
+  const entries = new Set(rows.map((row) => results.entry[row]));
+  const isList = selection?.isList || (found?.names.length > 1 && found.exact.size > 0);
+  return {
+    selection,
+    rows,
+    genes: new Set(rows.map(results.name)).size,
+    listed: isList && rows.length ? rows : null,
+    lacking: found ? whyNotShown(found, absent, entries, results.rowOf) : [],
+  };
+}
+
+async function render() {
+  const turn = ++latest;
+  const isMethod = (name) => document.querySelector(`#features [data-method="${CSS.escape(name)}"]`);
+  const method = isMethod(view.method) ? view.method : byId("explorer").dataset.lead;
+  const rival = view.call.replace(/^only:/, "");
+  const [results, other, values, sets, absent] = await Promise.all([
+    loadResults(method),
+    rival !== view.call && isComparable(rival) && isComparable(method) ? loadResults(rival) : null,
+    ...["values", "sets", "absent"].map(block),
+  ]);
+  if (turn !== latest) return;
+  const contrast = results.width > 1 ? results.files.indexOf(view.contrast) : 0;
+  const filters = [method, view.sort, ...FILTERS.map((name) => view[name])];
+  const found = whenChanged("rows", filters, () => filtered(results, other, contrast, sets, absent));
+  const page = Math.max(Math.min(Math.floor(view.page) || 1, Math.ceil(found.rows.length / PAGE_LENGTH)) - 1, 0);
+  const named = view.feature ? results.rowOf.get(results.features.ids.indexOf(view.feature)) : undefined;
+  const row = named ?? found.rows[page * PAGE_LENGTH] ?? -1;
+  // Unless one is chosen, the volcano plot opens where the first feature is called.
+  const calledIn = results.titles.findIndex((_, k) => cellOf(results, "call", found.rows[0], k));
+  const volcano = [results.files.indexOf(view.volcano), contrast, calledIn, 0].find((k) => k >= 0);
+  shown = { results, values, contrast, volcano, page, row, ...found };
+
   for (const part of document.querySelectorAll("[data-method]")) part.hidden = part.dataset.method !== method;
   for (const menu of document.querySelectorAll("select.method")) menu.value = method;
-  fillFilters(results);
-  drawHead(results, (sort) => {
-    state.sort = sort;
-    refresh();
-  });
-  refresh();
-  if (byId("pair")) {
-    byId("pair").hidden = results.width < 2;
-    if (results.width > 1) fillPairMenus(results);
-    if (results.width > 1) drawPair(results, select);
+  drawControls(shown);
+  drawTable(shown);
+  drawDetail(shown);
+  byId("own-list").hidden = !shown.listed || !results.levels.length;
+  if (shown.listed) whenChanged("heat map", filters, () => drawHeatMap(shown));
+  drawVolcano(shown);
+  if (byId("pair")) drawPair(results);
+  if (byId("sample-map")) drawSampleMap(await block("samples"));
+}
+
+// What a link within the page does to the view. One that lists features replaces all the filters.
+function changesOf(link, sets) {
+  const section = link.hash.slice(1);
+  const { methodName, ...filters } = link.dataset;
+  if (!Object.keys(filters).length) return { section };
+  const { lead, comparable } = byId("explorer").dataset;
+  let method = methodName ?? link.closest("[data-method]")?.dataset.method ?? (link.closest("#answer") ? lead : shown.results.method);
+  if (filters.set) {
+    // The ranked tests belong to no method, but need one whose rows are the study's features.
+    method = isComparable(shown.results.method) ? shown.results.method : comparable.split(" ")[0];
+    filters.contrast = sets[filters.set].contrast;
   }
+  return { ...blank(TABLE_KEYS), ...filters, section, method: method === lead ? "" : method };
 }
 
-function refresh() {
-  const [text, call, pattern] = ["search", "call-filter", "pattern-filter"].map((id) => byId(id).value);
-  const { results, selection, sort } = state;
-  state.rows = matchingRows(results, { text, call, pattern, selection, sort });
-  // A gene set comes in the order of its own contrast's evidence.
-  if (selection?.contrast >= 0 && !sort) sortRows(results, state.rows, { field: "evidence", contrast: selection.contrast, sign: -1 });
-  byId("selection").hidden = !selection;
-  byId("selection-label").textContent = selection?.label ?? "";
-  turnTo(0);
-  choose(state.rows[0] ?? -1);
+// A link that lists features leads to the table itself, past the words above it.
+function scrollToSection() {
+  const hasList = view.section === "features" && TABLE_KEYS.some((name) => view[name]);
+  (hasList ? byId("explorer") : byId(view.section))?.scrollIntoView();
 }
 
-function turnTo(page) {
-  state.page = page;
-  drawRows(state.results, state.rows, page);
-  markRow(state.row);
-}
-
-function choose(row) {
-  const { results, values } = state;
-  state.row = row;
-  markRow(row);
-  byId("detail").hidden = row < 0;
-  if (row < 0) return;
-  describeFeature(results, row);
-  byId("detail-values").replaceChildren(...valuesPanel(results, row, values, Number(byId("trace").value)));
-  byId("volcano-pane").hidden = !results.levels.length;
-  const listed = state.selection || byId("search").value.trim() ? state.rows : null;
-  if (results.levels.length) drawVolcano(results, Number(byId("volcano-contrast").value), row, listed);
-}
-
-function filterBy({ search = "", pattern = "", contrast }, selection = null) {
-  state.selection = selection;
-  if (contrast !== undefined) byId("volcano-contrast").value = contrast;
-  byId("search").value = search;
-  byId("call-filter").value = "";
-  byId("pattern-filter").value = pattern;
-  refresh();
-}
-
-function select(selection) {
-  filterBy({ contrast: selection.contrast }, selection);
-  byId("features").scrollIntoView();
-}
-
-// The ranked tests belong to no method, but need one whose rows are the study's features.
-async function showSet({ title, entries, features, contrast }) {
-  if (!state.results.levels.length) await showMethod(byId("explorer").dataset.comparable);
-  const members = new Set(entries);
-  const has = (row) => members.has(state.results.entry[row]);
-  const held = state.results.entry.filter((entry) => members.has(entry)).length;
-  const part = held < features ? ` (this page holds ${held} of its ${features} features)` : "";
-  select({ has, contrast, label: `the genes of ${title}${part}` });
-}
-
-function connectSets(sets) {
-  drawBarcodes(sets);
-  for (const link of document.querySelectorAll("a[data-set]")) {
-    link.addEventListener("click", () => showSet(sets[link.dataset.set]));
-  }
-}
-
-function connectPair() {
-  for (const id of ["pair-first", "pair-second"]) on(id, "change", () => drawPair(state.results, select));
-  const name = (row) => state.results.name(row);
-  connectCloud("pair-cloud", () => state.results.pairCloud, name, (row) => {
-    select({ has: (other) => other === row, label: name(row) });
-  });
-}
-
-function chooseFromTable(event) {
-  const line = event.target.closest("tr[data-row]");
-  if (!line || (event.type === "keydown" && event.key !== "Enter")) return;
-  choose(Number(line.dataset.row));
-  // On a narrow screen the plot lies below the table, out of sight.
-  if (byId("detail").offsetTop > byId("matches").offsetTop) byId("detail").scrollIntoView();
-}
-
-function connectExplorer() {
-  on("search", "input", refresh);
-  // A one-line field would run the lines of a pasted column together.
-  on("search", "paste", (event) => {
-    const lines = event.clipboardData.getData("text").trim().split(/[\r\n\t]+/);
-    if (lines.length < 2) return;
+function connectPage(sets) {
+  document.addEventListener("click", async (event) => {
+    const link = event.target.closest('a[href^="#"]');
+    if (!link || event.target.closest("button")) return;
     event.preventDefault();
-    event.target.value = lines.join(", ");
-    refresh();
+    const changes = changesOf(link, sets);
+    if (event.ctrlKey || event.metaKey) return open(addressOf(changes));
+    await change(changes);
+    if (Object.keys(changes).length > 1) scrollToSection();
+    else byId(view.section)?.scrollIntoView();
   });
-  on("call-filter", "change", refresh);
-  on("pattern-filter", "change", refresh);
-  on("clear", "click", () => filterBy({}));
-  on("previous", "click", () => turnTo(state.page - 1));
-  on("next", "click", () => turnTo(state.page + 1));
-  on("feature-table", "click", chooseFromTable);
-  on("feature-table", "keydown", chooseFromTable);
-  on("volcano-contrast", "change", () => choose(state.row));
-  on("unselect", "click", () => filterBy({}));
-  on("trace", "change", () => choose(state.row));
-  connectCloud("volcano", () => state.results.cloud, (row) => state.results.name(row), choose);
-  on("copy-names", "click", ({ target }) => {
-    copyText(target, [...new Set(state.rows.map(state.results.name))].join("\n"));
+  addEventListener("popstate", async () => {
+    const earlier = view.section;
+    readAddress();
+    typedIn = null;
+    await render();
+    // The browser restores the place of a step that this page made, but not of a pasted address.
+    if (view.section !== earlier && !history.state) scrollToSection();
   });
   for (const menu of document.querySelectorAll("select.method")) {
     menu.addEventListener("change", async () => {
       // The sections above change in height, which must not carry the menu away.
       const before = menu.getBoundingClientRect().top;
-      await showMethod(menu.value);
+      const { results, row } = shown;
+      const call = view.call === `only:${menu.value}` ? `only:${results.method}` : view.call;
+      await change({ section: menu.closest("section").id, method: menu.value, call, page: "", feature: row < 0 ? "" : results.id(row) });
       scrollBy(0, menu.getBoundingClientRect().top - before);
     });
   }
-  for (const link of document.querySelectorAll("a[data-search], a[data-pattern]")) {
-    link.addEventListener("click", async () => {
-      const method = link.closest("[data-method]")?.dataset.method ?? byId("explorer").dataset.lead;
-      if (method !== state.method) await showMethod(method);
-      filterBy(link.dataset);
-      byId("features").scrollIntoView();
-    });
+  const menus = { trace: "trace", "pair-first": "across", "pair-second": "upwards", "map-colour": "colour", "map-components": "components" };
+  for (const [id, name] of Object.entries(menus)) {
+    byId(id)?.addEventListener("change", ({ target }) => change({ section: target.closest("section").id, [name]: target.value }));
   }
-}
-
-function connectPage() {
-  for (const image of document.images) {
-    image.addEventListener("click", () => image.classList.toggle("enlarged"));
-  }
+  on("volcano-contrast", "change", ({ target }) => change({ section: "features", volcano: shown.results.files[target.value] }));
   byId("copy-paragraph").hidden = false;
   on("copy-paragraph", "click", ({ target }) => copyText(target, byId("paragraph").innerText));
   const watcher = new IntersectionObserver(
@@ -159,14 +121,15 @@ function connectPage() {
   for (const section of document.querySelectorAll("section")) watcher.observe(section);
 }
 
-connectPage();
-const { traces = [] } = await block("values");
-fillMenu("trace", traces.map(({ column }, at) => [at, column]));
-byId("trace").parentNode.hidden = traces.length < 2;
-await showMethod(byId("explorer").dataset.lead);
-connectExplorer();
-connectSets(await block("sets"));
-if (byId("pair")) connectPair();
-if (byId("sample-map")) connectSampleMap(await block("samples"));
+readAddress();
+await render();
+connectPage(await block("sets"));
+connectControls();
+connectTable();
+connectTaking();
+offerPictures();
+drawBarcodes(await block("sets"));
 byId("explorer-status").hidden = true;
 byId("explorer").hidden = false;
+// Only now does everything above the section have its height.
+scrollToSection();

@@ -19,15 +19,14 @@ function colouring({ values, categories }) {
   };
   const amountAt = (share) => String(Number((low + share * (high - low)).toPrecision(3)));
   const entries = categories.length
-    ? categories.slice(0, MOST_IN_KEY).map((name, category) => keyEntry(name, category))
-    : [0, 0.25, 0.5, 0.75, 1].map((share) => keyEntry(amountAt(share), 0, shade(share)));
-  if (categories.length > MOST_IN_KEY) entries.push("and more, whose marks repeat");
-  if (values.includes(null)) entries.push(keyEntry("unknown", 0, look(null).fill));
+    ? categories.slice(0, MOST_IN_KEY).map((label, category) => ({ label, category }))
+    : [0, 0.25, 0.5, 0.75, 1].map((share) => ({ label: amountAt(share), category: 0, fill: shade(share) }));
+  if (categories.length > MOST_IN_KEY) entries.push({ label: "and more, whose marks repeat" });
+  if (values.includes(null)) entries.push({ label: "unknown", ...look(null) });
   return { entries, looks: values.map(look) };
 }
 
 function componentPlot({ samples, apart }, { scores, explained }, first, looks) {
-  if (scores.length < first + 2) return element("p", { class: "quiet" }, "Too little variation is left to draw.");
   const [across, up] = scores.slice(first);
   const [xLabel, yLabel] = [first, first + 1].map((k) => `PC${k + 1} (${Math.round(100 * explained[k])}% of the variance)`);
   const { plot, x, y } = chart({ width: 480, depth: 290, xRange: extent(across, 0.1), yRange: extent(up, 0.1), xLabel, yLabel });
@@ -41,18 +40,20 @@ function componentPlot({ samples, apart }, { scores, explained }, first, looks) 
   return plot;
 }
 
-function connectSampleMap(map) {
-  const count = map.views[0].scores.length;
-  fillMenu("map-colour", map.columns.map(({ name }, at) => [at, name]));
-  fillMenu("map-components", Array.from({ length: count - 1 }, (_, k) => [k, `${k + 1} and ${k + 2}`]));
-  const draw = () => {
-    const { entries, looks } = colouring(map.columns[byId("map-colour").value]);
-    const first = Number(byId("map-components").value);
-    map.views.forEach((view, at) => byId(`map-view-${at}`).replaceChildren(componentPlot(map, view, first, looks)));
-    byId("map-key").replaceChildren(key(...entries));
-  };
-  on("map-colour", "change", draw);
-  on("map-components", "change", draw);
-  draw();
+function drawSampleMap(map) {
+  const column = map.columns.find(({ name }) => name === view.colour) ?? map.columns[0];
+  const pairs = Array.from({ length: map.views[0].scores.length - 1 }, (_, k) => [k + 1, `${k + 1} and ${k + 2}`]);
+  const first = Math.max(pairs.findIndex(([number]) => number === Number(view.components)), 0);
+  whenChanged("samples", [column.name, first], () => {
+    showMenu("map-colour", map.columns.map(({ name }) => [name, name]), column.name);
+    showMenu("map-components", pairs, first + 1);
+    const { entries, looks } = colouring(column);
+    map.views.forEach((own, at) => {
+      const box = byId(`map-view-${at}`);
+      if (own.scores.length < first + 2) return box.replaceChildren(element("p", { class: "quiet" }, "Too little variation is left to draw."));
+      const title = ["Principal components", box.previousElementSibling.textContent].filter(Boolean).join(". ");
+      showPlot(box.id, { title, plot: componentPlot(map, own, first, looks), entries: [{ label: `${column.name}:` }, ...entries] });
+    });
+  });
   byId("sample-map").hidden = false;
 }

@@ -1,98 +1,134 @@
-// The table of features and its filters. Only one page of rows is ever in the document.
+// The table of features. Only one page of rows is ever in the document.
 
 const PAGE_LENGTH = 15;
-const MOST_PATTERN_OPTIONS = 200;
 
-function columnsOf(results) {
-  const significance = results.logQ
-    ? { field: "logQ", label: "q-value", sign: 1, format: fromLogarithm }
-    : { field: "evidence", label: results.evidenceLabel, sign: -1, format: decimal };
-  const label = (contrast) => (!results.levels.length ? "effect" : results.signed[contrast] ? "change" : "range");
-  return results.titles.flatMap((_, contrast) => [
-    { field: "effect", label: label(contrast), sign: -1, format: decimal, contrast },
-    { ...significance, contrast },
-  ]);
+// An effect in words. Where one side was never seen, it is only a bound.
+function effectText(results, row, contrast) {
+  const value = cellOf(results, "effect", row, contrast);
+  if (cellOf(results, "bounded", row, contrast) !== 1) return decimal(value);
+  return value ? `${value > 0 ? "≥" : "≤"} ${decimal(value)}` : "?";
 }
 
-function fillFilters(results) {
-  const calls = [["", "All"], ["any", "Called"], ["none", "Not called"]];
-  results.levels.forEach((level, k) => {
-    if (results.signed[k]) calls.push([`${k}:1`, `Up in ${level}`], [`${k}:-1`, `Down in ${level}`]);
-    else calls.push([`${k}:1`, `Changed in ${level}`]);
+function intervalText(results, row, contrast) {
+  const [lower, upper] = ["lower", "upper"].map((end) => cellOf(results, end, row, contrast));
+  return Number.isNaN(lower) ? "" : `${decimal(lower)} to ${decimal(upper)}`;
+}
+
+// The chosen contrast comes first, and has more columns. `way` is a column's natural order.
+// On a narrow screen, `roomy` columns wait behind "Show all columns".
+function columnsOf({ results, contrast: chosen, volcano }) {
+  const order = [...results.titles.keys()].sort((a, b) => (b === chosen) - (a === chosen));
+  const groups = order.map((contrast) => {
+    const number = (field, format) => (row) => format(cellOf(results, field, row, contrast));
+    const label = !results.levels.length ? "effect" : results.signed[contrast] ? "change" : "range";
+    const columns = [{ field: "effect", label, way: "descending", text: (row) => effectText(results, row, contrast) }];
+    if (contrast === chosen && contrastOf(results, "shrunken", contrast).some(Number.isFinite)) {
+      const text = number("shrunken", (value) => (Number.isNaN(value) ? "" : decimal(value)));
+      columns.push({ field: "shrunken", label: "shrunken", way: "descending", text, roomy: true });
+      columns.push({ label: "95% interval", text: (row) => intervalText(results, row, contrast), roomy: true });
+    }
+    const q = { field: "logQ", label: "q-value", way: "ascending", text: number("logQ", fromLogarithm) };
+    columns.push(results.logQ ? q : { field: "evidence", label: results.evidenceLabel, way: "descending", text: number("evidence", decimal) });
+    return { title: results.titles[contrast], contrast, columns, roomy: contrast !== (chosen < 0 ? volcano : chosen) };
   });
-  const changed = results.patterns.filter(({ type }) => type !== "unchanged");
-  const types = results.width > 1 && results.typed ? [...new Set(changed.map(({ type }) => type))] : [];
-  const patterns = [
-    ["", "All"],
-    ...(results.courses ?? []).map((course) => [course, `Course: ${courseWords(course)}`]),
-    ...types.map((type) => [type, `Any ${type}`]),
-    ...changed.slice(0, MOST_PATTERN_OPTIONS).map(({ name, words }) => [name, shortened(words, 120)]),
-  ];
-  const contrasts = results.titles.map((title, k) => [k, title]);
-  const menus = { "call-filter": calls, "pattern-filter": patterns, "volcano-contrast": contrasts };
-  for (const [id, options] of Object.entries(menus)) fillMenu(id, options);
-  // The volcano plot opens where the strongest feature is called.
-  byId("volcano-contrast").value = Math.max(0, results.call.subarray(0, results.width).findIndex(Boolean));
+  if (results.courses?.includes(view.pattern)) {
+    const q = { field: "anyLogQ", label: "q-value", way: "ascending", text: (row) => fromLogarithm(results.anyLogQ[row]) };
+    groups.unshift({ title: "Any change", contrast: -1, columns: [q] });
+  }
+  return groups;
 }
 
-function drawHead(results, onSort) {
-  const heading = (column, attributes) => {
-    const button = element("button", { type: "button" }, column.label);
-    const cell = element("th", { scope: "col", ...attributes }, button);
-    // Each click moves on: the natural direction, its reverse, then strongest first again.
-    button.addEventListener("click", () => {
-      const words = column.sign > 0 ? ["ascending", "descending"] : ["descending", "ascending"];
-      const turn = words.indexOf(cell.getAttribute("aria-sort")) + 1;
-      head.querySelector("[aria-sort]")?.removeAttribute("aria-sort");
-      if (turn < 2) cell.setAttribute("aria-sort", words[turn]);
-      onSort(turn < 2 ? { ...column, sign: turn ? -column.sign : column.sign } : null);
-    });
-    return cell;
-  };
-  const head = byId("feature-table").tHead;
-  const titles = results.titles.map((title) => element("th", { colspan: 2, class: "first" }, title));
-  const columns = columnsOf(results).map((column) =>
-    heading(column, { class: column.field === "effect" ? "number first" : "number" }),
-  );
-  head.replaceChildren(
-    element("tr", {}, heading({ field: "name", label: "Feature", sign: 1 }, { rowspan: 2 }), ...titles),
-    element("tr", {}, ...columns),
-  );
-}
+const classes = (...names) => names.filter(Boolean).join(" ");
 
-function drawRows(results, rows, page) {
-  const columns = columnsOf(results);
-  const start = page * PAGE_LENGTH;
-  const shown = rows.slice(start, start + PAGE_LENGTH);
-  const lines = shown.map((row) => {
-    const name = element("th", { scope: "row", title: results.name(row) }, results.name(row));
-    if (results.name(row) !== results.id(row)) name.append(element("small", {}, results.id(row)));
-    const cells = columns.map(({ field, contrast, format }) => {
-      const at = row * results.width + contrast;
-      const call = results.call[at];
-      const word = !results.signed[contrast] ? "changed" : call > 0 ? "up" : "down";
-      const direction = results.levels.length && call ? word : "";
-      const look = `number ${call ? "" : "none"} ${field === "effect" ? `first ${direction}` : ""}`;
-      const value = results[field][at];
-      if (field === "effect" && results.bounded?.[at]) {
-        const bound = value ? `${value > 0 ? "≥" : "≤"} ${format(value)}` : "?";
-        return element("td", { class: look, title: "One side was never seen." }, bound);
-      }
-      return element("td", { class: look }, format(value));
-    });
-    return element("tr", { tabindex: 0, "data-row": row }, name, ...cells);
+function heading({ field, label, way }, file, attributes) {
+  if (!field) return element("th", { scope: "col", ...attributes }, label);
+  const ways = [way, way === "ascending" ? "descending" : "ascending"];
+  const turn = ways.findIndex((each) => view.sort === `${field}:${file}:${each}`);
+  const button = element("button", { type: "button", "data-sort": `${field}:${file}` }, label);
+  // Each click moves on: the natural direction, its reverse, then strongest first again.
+  button.addEventListener("click", async () => {
+    await refilter({ sort: turn < 1 ? `${field}:${file}:${ways[turn + 1]}` : "", ...(file && { volcano: file }) });
+    document.querySelector(`[data-sort="${field}:${file}"]`)?.focus();
   });
-  byId("feature-table").tBodies[0].replaceChildren(...lines);
+  return element("th", { scope: "col", "aria-sort": ways[turn] ?? null, ...attributes }, button);
+}
+
+function drawHead(results, groups) {
+  // A heading spans its narrow columns, and a blank one its roomy ones, which may be hidden.
+  const titles = groups.flatMap(({ title, columns, roomy }) => {
+    const extra = columns.filter((column) => column.roomy).length;
+    const own = element("th", { colspan: columns.length - extra, class: classes("first", roomy && "roomy") }, title);
+    return extra ? [own, element("th", { colspan: extra, class: "roomy" })] : [own];
+  });
+  const headings = groups.flatMap(({ contrast, columns, roomy }) =>
+    columns.map((column, at) => {
+      const look = classes("number", !at && "first", (roomy || column.roomy) && "roomy");
+      return heading(column, results.files[contrast] ?? "", { class: look });
+    }),
+  );
+  const name = heading({ field: "name", label: "Feature", way: "ascending" }, "", { rowspan: 2 });
+  byId("feature-table").tHead.replaceChildren(element("tr", {}, name, ...titles), element("tr", {}, ...headings));
+}
+
+function tableRow(results, groups, row) {
+  const name = element("th", { scope: "row", title: results.name(row) }, results.name(row));
+  if (results.name(row) !== results.id(row)) name.append(element("small", {}, results.id(row)));
+  const cells = groups.flatMap(({ contrast, columns, roomy }) => {
+    const outcome = contrast < 0 ? "" : outcomeOf(results, row, contrast);
+    const isQuiet = outcome.startsWith("not");
+    return columns.map((column, at) => {
+      const mark = !at && !isQuiet && results.levels.length && outcome;
+      const look = classes("number", isQuiet && "none", !at && "first", mark, (roomy || column.roomy) && "roomy");
+      return element("td", { class: look, title: outcome || null }, column.text(row));
+    });
+  });
+  return element("tr", { tabindex: 0, "data-row": row }, name, ...cells);
+}
+
+// What the signs in a method's table mean.
+function signsOf(results) {
+  const signs = results.signed.includes(true) ? ["▲ and ▼ mark the calls."] : [];
+  if (results.levels.length && results.signed.includes(false)) signs.push("◆ is a call without a direction.");
+  for (const [at, words] of Object.entries(results.directions)) signs.push(`The change in ${results.titles[at]} is ${words}.`);
+  if (results.evidence.some(Number.isNaN)) signs.push("– means not tested, usually for too few values.");
+  if (results.bounded?.includes(1)) {
+    signs.push("≥ and ≤ mark a feature that one side never showed, so its change is at least, or at most, that; ? means that not even a bound can be given.");
+  }
+  if (results.shrunken?.length < results.effect.length) signs.push("To keep this page small, only the strongest features have a shrunken change.");
+  return signs.join(" ");
+}
+
+function drawTable(shown) {
+  const { results, rows, row, page } = shown;
+  const [start, body] = [page * PAGE_LENGTH, byId("feature-table").tBodies[0]];
+  const onPage = rows.slice(start, start + PAGE_LENGTH);
+  whenChanged("table", [results.method, view.sort, view.pattern, shown.contrast, shown.volcano, onPage], () => {
+    const groups = columnsOf(shown);
+    drawHead(results, groups);
+    body.replaceChildren(...onPage.map((own) => tableRow(results, groups, own)));
+  });
+  for (const line of body.rows) line.ariaCurrent = Number(line.dataset.row) === row ? "true" : null;
+  whenChanged("signs", results.method, () => (byId("signs").textContent = signsOf(results)));
   byId("matches").textContent = rows.length
-    ? `${wholeNumber(start + 1)}–${wholeNumber(start + shown.length)} of ${wholeNumber(rows.length)}`
+    ? `${wholeNumber(start + 1)}–${wholeNumber(start + onPage.length)} of ${wholeNumber(rows.length)}`
     : "No feature matches.";
+  byId("match-genes").textContent = shown.genes < rows.length ? ` features, of ${wholeNumber(shown.genes)} gene${shown.genes > 1 ? "s" : ""}` : "";
   byId("previous").disabled = page === 0;
   byId("next").disabled = start + PAGE_LENGTH >= rows.length;
-  byId("copy-names").disabled = !rows.length;
+  for (const button of byId("taking").querySelectorAll("button")) button.disabled = !rows.length;
 }
 
-function markRow(row) {
-  const body = byId("feature-table").tBodies[0];
-  body.querySelector("[aria-current]")?.removeAttribute("aria-current");
-  body.querySelector(`[data-row="${row}"]`)?.setAttribute("aria-current", "true");
+async function chooseFromTable(event) {
+  const line = event.target.closest("tr[data-row]");
+  if (!line || (event.type === "keydown" && event.key !== "Enter")) return;
+  await change({ section: "features", feature: shown.results.id(Number(line.dataset.row)) });
+  // On a narrow screen the plot lies below the table, out of sight.
+  if (byId("detail").offsetTop > byId("matches").offsetTop) byId("detail").scrollIntoView();
+}
+
+function connectTable() {
+  on("previous", "click", () => change({ section: "features", page: shown.page }));
+  on("next", "click", () => change({ section: "features", page: shown.page + 2 }));
+  on("feature-table", "click", chooseFromTable);
+  on("feature-table", "keydown", chooseFromTable);
 }

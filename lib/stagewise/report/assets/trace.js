@@ -35,14 +35,16 @@ function subjectLines(points, subjects) {
         .map((repeats) => [0, 1].map((side) => average(repeats.map(({ at }) => at[side]))))
         .sort((a, b) => a[0] - b[0]);
       const stroke = moves ? run[0].subjectColour : "#6f7a83";
-      return stops.length > 1 ? [shape("path", { d: pathThrough(stops), class: "subject", stroke })] : [];
+      return stops.length > 1 ? [shape("path", { d: pathThrough(stops), class: "subject", stroke, fill: "none", "stroke-width": 0.7, "stroke-opacity": 0.4 })] : [];
     });
   });
 }
 
-function featurePlot({ samples, subjects, scale }, trace, values, means, colour) {
+function featurePlot({ samples, subjects, scale, apart }, trace, values, means, colour) {
   const { place, ...axis } = axisOf(trace);
   const yRange = extent([...values, ...means.flat()]);
+  // Missing values get a strip of their own at the bottom.
+  if (values.some(Number.isNaN)) yRange[0] -= 0.1 * (yRange[1] - yRange[0]);
   const { plot, x, y } = chart({ width: 336, depth: 190, yRange, yLabel: scale, ...axis });
   const [isFactor, count] = [trace.levels.length > 0, trace.lines.length];
   // Within a level, each line has a lane for its samples. Wide ones would pass for a shift in time.
@@ -50,10 +52,9 @@ function featurePlot({ samples, subjects, scale }, trace, values, means, colour)
   const lane = isFactor ? room / count : 0;
   const centre = (position, line) => x(place(position)) + lane * (line - (count - 1) / 2);
 
-  const points = values.flatMap((value, sample) =>
-    Number.isNaN(value) ? [] : [{ sample, value, position: trace.position[sample], line: trace.line[sample] }],
-  );
-  for (const cell of groupedBy(points, ({ position, line }) => `${position} ${line}`)) {
+  const all = values.map((value, sample) => ({ sample, value, position: trace.position[sample], line: trace.line[sample] }));
+  const points = all.filter(({ value }) => !Number.isNaN(value));
+  for (const cell of groupedBy(all, ({ position, line }) => `${position} ${line}`)) {
     if (subjects) cell.sort((a, b) => subjects[a.sample] - subjects[b.sample]);
     cell.forEach((point, index) => {
       const aside = (subjects ? 0.5 : 0.8) * lane * ((index + 0.5) / cell.length - 0.5);
@@ -64,13 +65,18 @@ function featurePlot({ samples, subjects, scale }, trace, values, means, colour)
   if (subjects) plot.append(...subjectLines(points, subjects));
   for (const { sample, value, position, line, at } of points) {
     plot.append(marker(line, at, 2.8, `${samples[sample]}: about ${decimal(value)}`, colour(line, position)));
+    if (apart.includes(sample)) plot.append(shape("circle", { cx: at[0], cy: at[1], r: 5.5, fill: "none", stroke: "#8a4b00", class: "apart" }));
+  }
+  for (const { sample, at } of all.filter(({ value }) => Number.isNaN(value))) {
+    const d = `M${at[0] - 2.5} ${y(yRange[0]) - 9}l5 5m0 -5l-5 5`;
+    plot.append(shape("path", { d, stroke: QUIET, "stroke-width": 1.2, class: "missing" }, shape("title", {}, `${samples[sample]}: missing`)));
   }
   means.forEach((own, line) => {
     const stops = own.flatMap((mean, at) => (Number.isNaN(mean) ? [] : [[centre(trace.grid[at], line), y(mean)]]));
     if (!stops.length) return;
     const bars = isFactor ? stops.map(([px, py]) => pathThrough([[px - lane / 2, py], [px + lane / 2, py]])) : [];
     const d = [...bars, count > 1 || !isFactor ? pathThrough(stops) : ""].join("");
-    plot.append(shape("path", { d, class: "fitted", stroke: count > 1 ? PALETTE[line] : "#1d252c" }));
+    plot.append(shape("path", { d, class: "fitted", fill: "none", "stroke-width": 2, "stroke-linejoin": "round", stroke: count > 1 ? PALETTE[line] : "#1d252c" }));
   });
   return plot;
 }

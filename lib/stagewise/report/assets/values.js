@@ -2,8 +2,11 @@
 
 const MISSING = 255;
 
-// A course in the files is "unchanged" where the data show no more than a lack of evidence.
-const courseWords = (course) => (course === "unchanged" ? "no change shown" : course);
+// The files say "unchanged" of a feature that the test for any change passes over, even a called one.
+function courseOf(results, row) {
+  const course = results.courses[results.course[row]];
+  return course === "unchanged" ? "none named" : course;
+}
 
 function describeFeature(results, row) {
   const facts = results.features.annotation
@@ -12,14 +15,28 @@ function describeFeature(results, row) {
     .map(([name, cell]) => `${name} ${cell}`);
   if (results.name(row) !== results.id(row)) facts.unshift(results.id(row));
   if (results.excluded[row]) facts.push("on the list to exclude");
-  const course = results.courses?.[results.course[row]];
-  const isNamed = course !== "unresolved" && course !== "unchanged";
-  if (course) facts.push(`course: ${courseWords(course)}${isNamed ? `, with probability ${results.courseProbability[row].toFixed(2)}` : ""}`);
+  if (Number.isFinite(results.anyLogQ?.[row])) facts.push(`test for any change: q-value ${fromLogarithm(results.anyLogQ[row])}`);
+  const course = results.courses && courseOf(results, row);
+  const sureness = course === "unresolved" ? "" : `, with probability ${results.courseProbability?.[row].toFixed(2)}`;
+  if (results.courseMeanings?.[course]) facts.push(`course: ${course} (${results.courseMeanings[course]})${sureness}`);
   const probability = results.patternProbability?.[row];
   if (probability >= 0) facts.push(`probability that this pattern is exactly right: ${probability.toFixed(2)}`);
-  const pattern = results.patterns[results.pattern?.[row]];
-  byId("detail-name").textContent = results.name(row) + (pattern ? `: ${shortened(pattern.words, 160)}` : "");
+
+  const outcomes = groupedBy([...results.levels.keys()], (k) => outcomeOf(results, row, k));
+  const words = outcomes.map((own) => [outcomeOf(results, row, own[0]), own.map((k) => results.levels[k])]);
+  const told = words.filter(([word]) => word !== "not called").map(([word, levels]) => `${word} in ${levels.join(", ")}`);
+  const summary = words.length === 1 && words[0][0].startsWith("not") ? words[0][0] : told.join("; ");
+  byId("detail-name").textContent = results.name(row) + (summary && `: ${shortened(summary, 160)}`);
   byId("detail-about").textContent = facts.join(" · ");
+}
+
+// The feature's shrunken effect and interval in each contrast that has them.
+function effectsTable(results, row) {
+  const contrasts = [...results.titles.keys()].filter((k) => intervalText(results, row, k));
+  if (!contrasts.length) return "";
+  const line = (tag, first, ...cells) => element("tr", {}, element("th", {}, first), ...cells.map((cell) => element(tag, { class: "number" }, cell)));
+  const lines = contrasts.map((k) => line("td", results.titles[k], decimal(cellOf(results, "shrunken", row, k)), intervalText(results, row, k)));
+  return element("table", {}, element("thead", {}, line("th", "", "shrunken change", "95% interval")), element("tbody", {}, ...lines));
 }
 
 // A feature's value in each sample, then its fitted mean at each anchor; NaN where there is none.
@@ -41,17 +58,15 @@ function fittedMeans({ traces, shares }, which, anchors) {
   );
 }
 
-function valuesPanel(results, row, values, which) {
-  const say = (text) => element("p", { class: "quiet" }, text);
+// What `showPlot` takes, or the reason why there is no plot.
+function valuesFigure(results, row, values, which) {
   const entry = results.entry[row];
-  if (!values.samples.length) return [say("The input has no samples to show.")];
-  if (results.catalogue !== "features") {
-    return [say("This test spans several rows of the data. Diagnostics shows the strongest.")];
-  }
-  if (entry >= values.low.length) return [say("Its values were left out to keep this page small.")];
+  if (!values.samples.length) return "The input has no samples to show.";
+  if (results.catalogue !== "features") return "This test spans several rows of the data. Diagnostics shows the strongest.";
+  if (entry >= values.low.length) return "Its values were left out to keep this page small.";
   const [own, anchors] = numbersOf(values, entry);
   const missing = own.filter(Number.isNaN).length;
-  if (missing === own.length) return [say("Every value is missing.")];
+  if (missing === own.length) return "Every value is missing.";
   const trace = values.traces[which];
   const several = trace.lines.length > 1;
   // Against a baseline, a level takes the colour of its call.
@@ -65,11 +80,27 @@ function valuesPanel(results, row, values, which) {
   const caption = [
     `Points are samples; ${fitted}.`,
     values.subjects ? `A thin line joins the samples of one ${values.subjectColumn}.` : "",
-    missing ? `${missing} missing.` : "",
+    missing ? `A × at the bottom is a missing value (${missing}).` : "",
+    values.apart.length ? "A ring marks a sample that the checks set apart." : "",
   ];
-  return [
-    featurePlot(values, trace, own, fittedMeans(values, which, anchors), colour),
-    ...(several ? [key(`${trace.lineColumn}:`, ...trace.lines.map((name, line) => keyEntry(name, line)))] : []),
-    say(caption.join(" ").trim()),
-  ];
+  return {
+    title: results.name(row) + (results.name(row) === results.id(row) ? "" : ` (${results.id(row)})`),
+    plot: featurePlot(values, trace, own, fittedMeans(values, which, anchors), colour),
+    entries: several ? [{ label: `${trace.lineColumn}:` }, ...trace.lines.map((label, category) => ({ label, category }))] : [],
+    caption: caption.filter(Boolean).join(" "),
+  };
+}
+
+function drawDetail({ results, values, row }) {
+  byId("detail").hidden = row < 0;
+  if (row < 0) return;
+  const columns = (values.traces ?? []).map(({ column }) => column);
+  const which = Math.max(columns.indexOf(view.trace), 0);
+  byId("trace").parentNode.hidden = columns.length < 2;
+  showMenu("trace", columns.map((column) => [column, column]), columns[which] ?? "");
+  describeFeature(results, row);
+  const figure = valuesFigure(results, row, values, which);
+  if (figure.plot) showPlot("detail-values", figure);
+  else byId("detail-values").replaceChildren(element("p", { class: "quiet" }, figure));
+  byId("detail-effects").replaceChildren(effectsTable(results, row));
 }
