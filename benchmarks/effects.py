@@ -13,7 +13,7 @@ import pandas as pd
 
 import stagewise
 from real_data import read
-from stagewise.arrays import FloatArray
+from stagewise.arrays import BoolArray, FloatArray
 from stagewise.seeds import random_stream
 
 SIZES = (3, 6, 20)
@@ -48,6 +48,21 @@ def noises(data: Path) -> Iterator[tuple[str, pd.DataFrame, bool]]:
     yield "the same, a fifth missing", arrays.mask(gaps), False
 
 
+def with_effects(
+    matrix: pd.DataFrame,
+    is_counts: bool,
+    truth: FloatArray,
+    second: BoolArray,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """The samples of the `second` group are shifted. Counts are thinned, and so stay counts."""
+    shift = np.outer(truth, second)
+    if not is_counts:
+        return matrix + shift
+    thinned = rng.binomial(matrix, 2 ** (shift - shift.max(axis=1, keepdims=True)))
+    return pd.DataFrame(thinned, matrix.index, matrix.columns)
+
+
 def planted(
     noise: pd.DataFrame, is_counts: bool, size: int, shape: str, rng: np.random.Generator
 ) -> pd.DataFrame:
@@ -55,11 +70,7 @@ def planted(
     matrix = noise[rng.permutation(noise.columns)[: 2 * size]]
     second = np.arange(2 * size) >= size
     truth = SHAPES[shape](rng, len(matrix)) * (rng.random(len(matrix)) < 0.1)
-    shift = np.outer(truth, second)
-    if is_counts:
-        matrix[:] = rng.binomial(matrix, 2 ** (shift - shift.max(axis=1, keepdims=True)))
-    else:
-        matrix = matrix + shift
+    matrix = with_effects(matrix, is_counts, truth, second, rng)
     table = stagewise.analyze(matrix, pd.Series(second, matrix.columns)).table.set_index("feature")
     return table.join(pd.Series(truth, matrix.index, name="truth")).dropna(subset="effect")
 

@@ -26,6 +26,7 @@ if config["report"]["enabled"]:
 
     include: "shuffle.smk"
     include: "figures.smk"
+    include: "trust.smk"
 
 
 include: "provenance.smk"

@@ -15,6 +15,7 @@ RUN_FILES = {
     "set_tests": SET_TESTS,
     **{key: files for name in PLAN.methods for key, files in method_files(name).items()},
     **{f"{name}_pathways": path for name, path in ENRICHMENT.items()},
+    **{f"{name}_trust": OUT.stored(f"trust/{name}") for name in PLAN.methods},
 }
 RANK_FILES = rank_files(PLAN.contrasts)
 RANKS = [OUT.result(f"{name}/{file}.rnk") for name in PATTERNED for file in RANK_FILES]

@@ -34,7 +34,7 @@ from stagewise.pipeline.parts import Part, Parts, left_out, naming, plan_analyse
 from stagewise.pipeline.plan import Plan
 from stagewise.preprocess.choice import plainly_counts
 from stagewise.quality.samples import Quality, check_samples, quality_table
-from stagewise.results import Origin, Result, led_by_first, result_of, stacked
+from stagewise.results import Origin, Result, lazy_trust, led_by_first, result_of, stacked
 from stagewise.results.loading import only_whole, study_name
 from stagewise.results.saving import Analysis, write_analysis, write_parts
 from stagewise.study import Study
@@ -469,7 +469,8 @@ def _results(analysis: Analysis, write: Any) -> Result:
     for name, method in analysis.plan.methods.items():
         labels = design.labels if method.per_contrast else (name,)
         tests = tuple(labels[at] for at in design.tests) if method.per_contrast else labels
-        fit = analysis.stored[f"fit/{name}"]
+        fit, view = analysis.stored[f"fit/{name}"], partial(_view, analysis, name)
+        trust = lazy_trust(view, name, analysis.plan.config)
         results[name] = result_of(
             analysis.tables,
             name,
@@ -477,9 +478,7 @@ def _results(analysis: Analysis, write: Any) -> Result:
             method.tables,
             notes=analysis.notes,
             fit=fit,
-            origin=Origin(
-                name, lambda: analysis.study, write, tests, partial(_view, analysis, name), look
-            ),
+            origin=Origin(name, lambda: analysis.study, write, tests, view, look, trust),
         )
     return led_by_first(results)
 

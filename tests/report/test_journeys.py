@@ -285,3 +285,22 @@ def test_a_phone_a_printer_and_a_link_to_a_section(opened, name):
     assert cells.count() == wide
     page.emulate_media(media="print")
     assert "q-value" in page.inner_text("#feature-table thead")
+
+
+def test_the_bound_follows_the_filters_and_single_values_can_be_listed(opened):
+    page, result = opened("leukemia_stages", "#features?contrast=B2_vs_B1&call=up&effect=1")
+    rises = result.table.query("level == 'B2' and call > 0 and effect >= 1")["feature"]
+    sure = result.trust(rises)["true_at_least"][0]
+    assert 0 < sure < len(rises) == matches(page)
+    assert f"at least {sure:.0f} in B2 vs B1" in page.text_content("#bound")
+    assert f"At least {result.trust()['true_at_least'][0]:.0f} of these 345" in page.text_content(
+        "#counts"
+    )
+
+    page.locator("#trust a[data-call=hidden]").first.click()
+    hidden = result.single_values().query("finding == 'hides a change'")
+    first = hidden[hidden["contrast"] == hidden["contrast"].iloc[0]]
+    assert set(shown_ids(page)) == set(first["feature"])
+    assert "hides a change" in page.text_content("#detail-single")
+    page.select_option("#features select.method", "welch")
+    page.wait_for_selector("#bound", state="hidden")

@@ -160,7 +160,7 @@ def test_a_contrast_gets_the_doubts_that_concern_it():
     run = run_results(study)
     first, second = (" ".join(doubts(run, at)) for at in (0, 1))
     assert first.startswith('See warning 1 below. It rests in part on a possible outlier: "s5".')
-    assert second.startswith("See warnings 1 and 2 below. Expect up to about")
+    assert second == "See warnings 1 and 2 below."
 
 
 def test_a_set_that_stays_put_while_the_others_rise_is_marked():

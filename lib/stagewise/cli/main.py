@@ -17,6 +17,7 @@ _COMMANDS = {
     "run": "analyse a features × samples table",
     "check": "show what a run would understand of the files and options, and fit nothing",
     "plot": "draw a figure for a paper from a finished result",
+    "plan": "forecast the calls and the power of a larger study, from a finished result",
     "demo": "analyse the leukaemia example",
     "init": "write a commented config to edit",
     "adjust": "add q-values and SPADE to a table of p-values from any tool",

@@ -18,21 +18,27 @@ if TYPE_CHECKING:
     from stagewise.results import Result
 
 _KINDS = ("volcano", "ma", "heatmap", "profiles", "components")
-_FORMATS = (".pdf", ".svg", ".png")
+FORMATS = (".pdf", ".svg", ".png")
 _LIST_FILES = (".txt", ".tsv", ".csv", ".xlsx")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_result_arguments(parser: argparse.ArgumentParser) -> None:
+    """Those that `chosen_result` reads."""
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="the result folder")
+    add("--method", metavar="NAME", help="one of the run's methods (default the first)")
+    add("--part", metavar="NAME", help="one of the analyses of a run with --by")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_result_arguments(parser)
+    add = parser.add_argument
     add("kind", choices=_KINDS, help="the figure")
     add("--features", metavar="A,B", help="IDs or symbols, or a file with one on each line")
     add("--top", type=int, metavar="N", help="without --features, how many of the strongest calls")
     add("--contrast", metavar="NAME", help="one contrast (default all)")
     add("--columns", metavar="A,B", help="the sheet's columns to colour by, or to plot along")
     add("--shrunken", action="store_true", help="draw the shrunken effects")
-    add("--method", metavar="NAME", help="one of the run's methods (default the first)")
-    add("--part", metavar="NAME", help="one of the analyses of a run with --by")
     add("--config", type=Path, metavar="FILE", help="a config whose block `figures` sets the look")
     add(
         "--set",
@@ -47,34 +53,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from stagewise.figures.style import save_figure
-    from stagewise.results.loading import load
 
-    if arguments.out.suffix not in _FORMATS:
-        raise InputError(f"{arguments.out}: end the name with {quoted(_FORMATS)}, for its format.")
+    if arguments.out.suffix not in FORMATS:
+        raise InputError(f"{arguments.out}: end the name with {quoted(FORMATS)}, for its format.")
     settings = reduce(merge, map(parse_setting, arguments.set), dict[str, Any]())
     if others := [key for key in settings if key != "figures"]:
         raise InputError(f'A figure takes only the settings under "figures", not "{others[0]}".')
     look = merge(read_config(arguments.config) if arguments.config else {}, settings).get("figures")
 
-    result = load(arguments.folder)
-    assert result.origin is not None
-    result = (
-        _chosen("method", arguments.method, result.methods or {result.origin.method: result})
-        or result
-    )
-    parts, contrast = result.parts, arguments.contrast
-    # The contrasts of a file may lie in several models, each of which is a part.
-    holding = [part for part in parts.values() if contrast in set(part.table["level"])]
-    if arguments.part is not None or (len(parts) > 1 and len(holding) != 1):
-        result = _chosen("part", arguments.part or "", parts) or result
-    elif len(holding) == 1:
-        (result,) = holding
+    result = chosen_result(arguments, arguments.contrast)
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", UserWarning)
         figure = result.plot(
             arguments.kind,
             _features(arguments.features),
-            contrast,
+            arguments.contrast,
             top=arguments.top,
             columns=arguments.columns and _listed(arguments.columns),
             shrunken=arguments.shrunken,
@@ -85,6 +78,24 @@ def execute(arguments: argparse.Namespace) -> int:
         print(f"Warning: {text}", file=sys.stderr)
     print(f"Figure: {arguments.out.absolute()}")
     return 0
+
+
+def chosen_result(
+    arguments: argparse.Namespace, contrast: str | None = None, needs_one: bool = True
+) -> "Result":
+    """The folder's result for --method and --part. Of several parts, `contrast` may choose one."""
+    from stagewise.results.loading import load
+
+    result = load(arguments.folder)
+    assert result.origin is not None
+    methods = result.methods or {result.origin.method: result}
+    result = _chosen("method", arguments.method, methods) or result
+    parts = result.parts
+    # The contrasts of a file may lie in several models, each of which is a part.
+    holding = [part for part in parts.values() if contrast in set(part.table["level"])]
+    if arguments.part is not None or (needs_one and len(parts) > 1 and len(holding) != 1):
+        return _chosen("part", arguments.part or "", parts) or result
+    return holding[0] if len(holding) == 1 else result
 
 
 def _chosen(what: str, name: str | None, results: "Mapping[str, Result]") -> "Result | None":

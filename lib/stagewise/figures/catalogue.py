@@ -101,6 +101,15 @@ GENE_SET_SCORES = FigureInfo(
     "most samples of a group alike; one strong column means that a single sample drives it.",
     "heat_map:set_heat_map",
 )
+NEXT_STUDY = FigureInfo(
+    "next_study",
+    "Calls and power with more samples",
+    "Left: the calls that a new study of this design should give, in a band that allows for this "
+    "study's own luck. Right: the share of changes of the stated size that it would find.",
+    "stagewise.trust.figure:next_study",
+)
+TRUST_TABLES = ("trust", "single_values", "next_study")
+"""The tables that come with that figure, in each method's folder."""
 AGREEMENT = FigureInfo(
     "agreement",
     "Shared calls",

@@ -105,6 +105,9 @@ class Method:
     errors
         Its effects' standard errors and their degrees of freedom, for the shrunken effects to rest
         on. Without it they rest on the study's moderated t.
+    follows_moderated_t
+        Whether its p-values are those of the moderated t and F tests, or nearly. Only then does
+        `trust` bound its false calls and leave out single samples.
     """
 
     name: str
@@ -143,6 +146,7 @@ class Method:
     separable: bool = False
     reads_counts: bool = False
     errors: Callable[[Fit], tuple[FloatArray, FloatArray]] | None = None
+    follows_moderated_t: bool = False
 
     def given(self, options: Options) -> "Method":
         """The method as it runs with these options."""

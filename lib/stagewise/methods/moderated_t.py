@@ -61,6 +61,7 @@ METHOD = Method(
     takes_standardised=True,
     smallest_group=1,
     pools_variances=True,
+    follows_moderated_t=True,
     differences=differences,
     errors=own_errors,
     tables=("model",),

@@ -22,7 +22,7 @@ _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 _EVERY_JOB = ("numpy", "snakemake.io", "snakemake.logging", "stagewise.pipeline.job")
 _EVERY_ANALYSIS = ("ingest", "prepare", "check_methods", "threshold", "patterns", "provenance")
-_EVERY_REPORT = ("shuffle_batch", "sample_figures", "figures", "report", "workbook")
+_EVERY_REPORT = ("shuffle_batch", "sample_figures", "figures", "trust", "report", "workbook")
 _ON_FIRST_USE = ("encodings.cp437", "stagewise.methods.zcut.steps")
 _ON_FIRST_FIGURE = ("matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf")
 # It imports its statistics inside its functions, where the scripts do not show them.

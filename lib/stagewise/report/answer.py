@@ -20,11 +20,13 @@ from stagewise.report.wording import (
     features_and_genes,
     listed,
     percent,
+    roughly,
     small_number,
 )
 from stagewise.shuffle.judge import ShuffleCheck
 from stagewise.study import Study
 from stagewise.threshold.rule import is_pooled
+from stagewise.trust.bound import CONFIDENCE
 
 _MOST_NAMED, _MOST_IN_TITLE = 4, 4
 
@@ -253,6 +255,9 @@ def _of_samples(run: RunResults, hypothesis: Hypothesis) -> Iterator[str]:
     if apart := np.array(run.study.samples)[weighs & outlying].tolist():
         kind = "a possible outlier" if len(apart) == 1 else "possible outliers"
         yield f"It rests in part on {kind}: {quoted(apart, 3)}."
+    trusted = run.methods[0].trust
+    if trusted and any(each.influence for each in trusted.contrasts):
+        return
     fewest = min(int((sign * pull[0] > 1e-6 * size.max()).sum()) for sign in (1, -1))
     if hypothesis.signed and 0 < fewest <= _FEW_SAMPLES:
         yield f"One side has only {counted(fewest, 'sample')}, so each weighs heavily."
@@ -269,11 +274,60 @@ def _of_calls(lead: MethodResults, at: int) -> Iterator[str]:
                 yield f"Nearly all calls go {way}, as a shift of whole samples would make them."
     if untested > _MANY_UNTESTED * len(call):
         yield f"{counted(untested, 'feature')} had too few values to be tested."
-    if called and lead.cutoff_rule == "fdr" and not is_pooled(view.fit, view.rule):
-        if (false := view.rule.fdr * called) >= 1:
-            yield f"Expect up to about {counted(round(false), 'false call')} by chance."
-        else:
-            yield "Even a short list can hold a false call."
+
+
+def trust(results: MethodResults, at: int) -> str:
+    """How many of a contrast's calls are real, and whether they rest on one sample."""
+    if results.trust is None or not (found := results.trust.contrasts[at]).calls:
+        return ""
+    if found.true_at_least is None:
+        return "No bound can be given for this list, and the FDR is only a mean over studies."
+    these = f"these {found.calls:,} calls" if found.calls > 1 else "this call"
+    if not found.true_at_least:
+        text = f"Chance alone could give {these}, since features move together."
+    else:
+        sure = found.true_at_least
+        how_many = f"At least {sure:,} of {these}" if found.calls > 1 else "This call"
+        verb = "are" if sure > 1 else "is"
+        text = f"{how_many} {verb} real, with {percent(CONFIDENCE)} confidence."
+    if (own := found.influence) is None:
+        return text
+    unit = "subject" if found.pilot and found.pilot.of_subjects else "sample"
+    if own.remaining == found.calls:
+        return f"{text} No call is lost without any one {unit}."
+    counts = f"{own.remaining:,} {'remains' if own.remaining == 1 else 'remain'}"
+    if own.rests_on_one:
+        return (
+            f'{text} The list rests on {unit} "{own.weakest}": without it {counts}, and without '
+            f"another typically {own.typical:,}."
+        )
+    return (
+        f'{text} Without the most influential {unit}, "{own.weakest}", {counts}; without another, '
+        f"typically {own.typical:,}."
+    )
+
+
+def is_doubtful(results: MethodResults, at: int) -> bool:
+    """Whether no call is known to be real, or the list rests on one sample."""
+    found = results.trust and results.trust.contrasts[at]
+    return bool(
+        found and (found.true_at_least == 0 or (found.influence and found.influence.rests_on_one))
+    )
+
+
+def next_study(results: MethodResults, at: int) -> str:
+    """What about twice the samples would give."""
+    if results.trust is None or (pilot := (found := results.trust.contrasts[at]).pilot) is None:
+        return ""
+    rows = np.flatnonzero(results.plan["contrast"] == found.name)
+    nearest = rows[np.abs(results.plan["samples_per_group"][rows] - 2 * pilot.size).argmin()]
+    own = {name: column[nearest] for name, column in results.plan.items()}
+    if np.isnan(own["calls"]):
+        return "this study shows too little to tell what more samples would give."
+    size = f"{own['samples_per_group']:,} {'subjects' if pilot.of_subjects else 'samples'}"
+    size += " in each group" * results.view.study.design.has_groups
+    calls, lower, upper = (roughly(own[name]) for name in ("calls", "calls_lower", "calls_upper"))
+    return f"{size} would give about {calls} calls ({lower} to {upper})."
 
 
 # -- Courses in words

@@ -32,7 +32,7 @@ _TYPES = {"f": "<f4", "i": "<i4"}
 # The byte that stands for a missing value.
 _MISSING = 255
 
-_LONGEST_ANNOTATION = 120
+_LONGEST_ANNOTATION, _MOST_SINGLE_VALUES = 120, 20_000
 
 
 def pack(fields: dict[str, Any]) -> str:
@@ -182,9 +182,8 @@ def explorer_data(run: RunResults, budget: Budget) -> Explorer:
             catalogue = f"{name}-features"
             blocks[catalogue] = pack(_names(results.rows.take(rows), budget))
         room = budget.intervals // (1 if results is run.methods[0] else others)
-        fields = _results(results, rows) | _intervals(
-            results, rows[: room // results.calls.shape[1]]
-        )
+        fields = _results(results, rows) | _trust(results, rows)
+        fields |= _intervals(results, rows[: room // results.calls.shape[1]])
         blocks[name] = pack(fields | {"catalogue": catalogue, "entry": entries})
     counts = {name: len(rows) for name, rows in kept.items()}
     lacking = len(listed) - len(valued) if samples else 0
@@ -236,6 +235,25 @@ def _intervals(results: MethodResults, rows: IntArray) -> dict[str, Any]:
     if not tables or "shrunken_effect" not in tables[0]:
         return {}
     return {key: np.column_stack([t[name][rows] for t in tables]) for key, name in names.items()}
+
+
+def _trust(results: MethodResults, rows: IntArray) -> dict[str, Any]:
+    """What the bound of any list needs, and the cells whose result turns on one value."""
+    contrasts = results.trust.contrasts if results.trust else ()
+    if not any(each.bound for each in contrasts):
+        return {}
+    grades, single = np.zeros((len(rows), len(contrasts)), np.uint8), dict[int, Any]()
+    place = dict(zip(rows.tolist(), range(len(rows)), strict=True))
+    for at, each in enumerate(contrasts):
+        if each.bound:
+            grades[:, at] = each.bound.grade[rows]
+        marks = each.influence.single_values if each.influence else {}
+        for row, _, sample, effect, _ in zip(*marks.values(), strict=True):
+            if row in place and len(single) < _MOST_SINGLE_VALUES:
+                without = None if np.isnan(effect) else round(effect, 2)
+                single[place[row] * len(contrasts) + at] = sample, without
+    ceilings = [each.bound and each.bound.ceiling.tolist() for each in contrasts]
+    return {"grade": grades, "ceilings": ceilings, "single": single}
 
 
 def _kept_rows(results: MethodResults, room: int, in_sets: IntArray) -> IntArray:

@@ -26,6 +26,7 @@ from stagewise.quality.samples import Quality
 from stagewise.shuffle.judge import ShuffleCheck
 from stagewise.study import Features, Study
 from stagewise.threshold.rule import usable_rule
+from stagewise.trust.assess import Trust
 
 # -- The leading sets of the ranked tests, and what their barcode plots are drawn from
 
@@ -157,6 +158,7 @@ class MethodResults:
     view: MethodView
     excluded: BoolArray
     enrichment: Enrichment | None
+    trust: Trust | None = None
 
     @property
     def rows(self) -> Features:
@@ -211,6 +213,11 @@ class MethodResults:
             effects[:, at], signed[at] = effect, True
             calls[effect < 0, at] *= -1
         return effects, calls, signed
+
+    @cached_property
+    def plan(self) -> Table:
+        """`next_study.tsv`; empty without `trust`."""
+        return self.trust.plan() if self.trust else {}
 
     @property
     def cutoff_rule(self) -> str:
@@ -307,11 +314,11 @@ def load_results(files: Mapping[str, Any], study: Study | None = None) -> RunRes
     for name in config["methods"]:
         method = get_method(name).given(config[name])
         view = load_view(study, method, files, config["threshold"])
-        stored = files.get(f"{method.name}_pathways")
+        stored, judged = files.get(f"{name}_pathways"), files.get(f"{name}_trust")
         excluded, _ = excluded_features(rows_of(view), names)
-        methods.append(
-            MethodResults(method, view, excluded, load(Enrichment, stored) if stored else None)
-        )
+        enrichment = load(Enrichment, stored) if stored else None
+        trust = load(Trust, judged) if judged else None
+        methods.append(MethodResults(method, view, excluded, enrichment, trust))
     quality = load(Quality, files["quality"]) if files.get("quality") else None
     shuffle = load(ShuffleCheck, files["shuffle"]) if files.get("shuffle") else None
     set_tests = load(GeneSetTests, files["set_tests"]) if files.get("set_tests") else None

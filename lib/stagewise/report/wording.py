@@ -28,6 +28,11 @@ def listed(items: Iterable[str]) -> str:
     return f"{', '.join(most)} and {last}" if most else last
 
 
+def roughly(count: float) -> str:
+    """A forecast, to two digits."""
+    return f"{float(f'{count:.2g}'):,.0f}"
+
+
 def percent(share: float) -> str:
     """A rate that the user chose, without losing a digit of it."""
     return f"{100 * share:g}%"

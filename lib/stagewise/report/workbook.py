@@ -197,6 +197,14 @@ def _method_sheets(results: MethodResults) -> list[Worksheet]:
     if summary := results.pattern_summary:
         about = f"{title}: a row for each pattern."
         sheets.append(Worksheet(f"{name} patterns", about, _without_unchanged(summary)))
+    if results.trust and any(each.bound for each in results.trust.contrasts):
+        about = (
+            f"{title}: how many calls are real, with 90% confidence; and how many remain without "
+            "the most influential sample, and without a typical one."
+        )
+        sheets.append(Worksheet(f"{name} trust", about, results.trust.table()))
+        about = f"{title}: the calls that one value makes, and the changes that one hides."
+        sheets.append(Worksheet(f"{name} single values", about, results.trust.single_values))
     if results.enrichment is not None:
         about = f"{title}: over-representation of gene sets in each list of calls."
         sheets.append(_nearly_passing(f"{name} pathways", about, results.enrichment.table, results))

@@ -4,13 +4,15 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from stagewise.arrays import stacked_tables
+from stagewise.arrays import Table, stacked_tables
+from stagewise.config.schema import Config
 from stagewise.design.sheet import distinct_names
 from stagewise.fit.result import Fit
 from stagewise.legacy import keep_former_names
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from stagewise.figures.view import MethodView
+    from stagewise.trust.assess import Trust
 
 NO_FIT = Fit(np.empty((0, 0)), np.empty((0, 0)))
 
@@ -48,6 +51,8 @@ class Origin:
         The entries of the column `level` whose calls have no direction.
     view, look
         Gives what the method's figures are drawn from; and the config's block `figures`.
+    trust
+        Gives its bounds, single samples and forecasts.
     """
 
     method: str
@@ -56,6 +61,22 @@ class Origin:
     tests: tuple[str, ...] = ()
     view: Callable[[], "MethodView"] | None = None
     look: Mapping[str, Any] = field(default_factory=dict)
+    trust: Callable[[], "Trust"] | None = None
+
+
+def lazy_trust(
+    view: Callable[[], "MethodView"], name: str, config: Config
+) -> Callable[[], "Trust"]:
+    """For `Origin.trust`: it is worked out when it is first asked for."""
+
+    @cache
+    def trust() -> "Trust":
+        from stagewise.methods import get_method
+        from stagewise.trust.assess import assess
+
+        return assess(view(), get_method(name).given(config[name]), config[name], config["seed"])
+
+    return trust
 
 
 @dataclass(frozen=True, repr=False)
@@ -179,6 +200,73 @@ class Result:
         for note in notes:
             warnings.warn(note.text, stacklevel=2)
         return figure
+
+    def trust(self, features: Iterable[object] | None = None) -> pd.DataFrame:
+        """How many of each contrast's calls are real, and what rests on one sample: `trust.tsv`.
+
+        With `features`, any list of IDs or symbols, it gives how many of those change in each
+        contrast. The bound has 90% confidence even if the list was chosen from these results. It
+        cannot see a confounder or a shifted bulk, and is NaN for a method that it does not cover.
+
+        Examples
+        --------
+        >>> import stagewise
+        >>> result = stagewise.analyze(**stagewise.example())
+        >>> result.trust()["calls"].tolist()
+        [345, 346, 85]
+        >>> result.trust(["1389_at", "1914_at"])["true_at_least"].tolist()
+        [2.0, 2.0, 2.0]
+        """
+        if (names := _names(features)) is None:
+            return self._of_trust(lambda _, trust: trust.table())
+
+        def of_list(origin: Origin, trust: "Trust") -> Table:
+            assert origin.study is not None
+            known = origin.study().features
+            rows = pd.Index(known.ids).isin(names) | pd.Index(known.symbols).isin({*names} - {""})
+            if lacking := sorted({*names} - {*known.ids[rows], *known.symbols[rows]}):
+                warnings.warn(f"Not among the analysed features: {quoted(lacking)}.", stacklevel=4)
+            table = trust.of_list(rows)
+            count = np.full(len(table["contrast"]), rows.sum())
+            return {"contrast": table["contrast"], "features": count} | table
+
+        return self._of_trust(of_list)
+
+    def single_values(self) -> pd.DataFrame:
+        """The calls that one value makes, and the changes that one hides: `single_values.tsv`."""
+        return self._of_trust(lambda _, trust: trust.single_values)
+
+    def plan(
+        self, sizes: Iterable[int] | None = None, *, effect: float = 1.0, power: float = 0.8
+    ) -> pd.DataFrame:
+        """Forecast a new study of this design, with this one as its pilot: `next_study.tsv`.
+
+        Parameters
+        ----------
+        sizes
+            Numbers of samples in each group. By default from this study's to five times that.
+        effect, power
+            The column `power` is the share of changes of this `effect` that would be called, and
+            `samples_for_power` the smallest size at which that reaches `power`.
+
+        Examples
+        --------
+        >>> import stagewise
+        >>> plan = stagewise.analyze(**stagewise.example()).plan([20, 40], effect=0.5)
+        >>> plan.columns[:5].tolist()
+        ['contrast', 'samples_per_group', 'calls', 'calls_lower', 'calls_upper']
+        """
+        given = None if sizes is None else list(sizes) if isinstance(sizes, Iterable) else [sizes]
+        return self._of_trust(lambda _, trust: trust.plan(given, effect, power))
+
+    def _of_trust(self, table: Callable[[Origin, "Trust"], Table]) -> pd.DataFrame:
+        """With `parts`, the tables of all, led by the column `part`."""
+        if self.parts:
+            tables = {title: part._of_trust(table) for title, part in self.parts.items()}
+            return pd.concat(tables, names=["part"]).droplevel(1).reset_index()
+        origin = self._origin()
+        assert origin.trust is not None
+        return pd.DataFrame(table(origin, origin.trust()))
 
     def to_anndata(self) -> "AnnData":
         """The values as an AnnData of samples × features, with the results.

@@ -26,11 +26,12 @@ from stagewise.pipeline.declare import LOGS, Layout
 from stagewise.pipeline.folder import ResultFolder
 from stagewise.pipeline.provenance import FORMAT_VERSION
 from stagewise.report.wording import gathered_notes
-from stagewise.results import NO_FIT, Origin, Result, led_by_first, result_of, stacked
+from stagewise.results import NO_FIT, Origin, Result, lazy_trust, led_by_first, result_of, stacked
 from stagewise.study import Features, Study
 
 T = TypeVar("T")
 
+_STORED = ("fit", "patterns", "pathways", "trust")
 # Columns of names, which stay text even where every name looks like a number.
 _TEXT = (
     *("feature", "symbol", "sample", "level", "contrast", "gene_set", "description"),
@@ -153,7 +154,7 @@ def stored_files(layout: Layout, record: Mapping[str, Any]) -> dict[str, Any]:
     """What `load_results` reads."""
     names = {"set_tests": "gene_set_tests"}
     for name in record["calls"]:
-        names |= {f"{name}_{kind}": f"{kind}/{name}" for kind in ("fit", "patterns", "pathways")}
+        names |= {f"{name}_{kind}": f"{kind}/{name}" for kind in _STORED}
     paths = {key: layout.stored(name) for key, name in names.items()}
     files: dict[str, Any] = {key: path for key, path in paths.items() if Path(path).is_file()}
     for name, tests in record["calls"].items():
@@ -205,8 +206,9 @@ def _result(layout: Layout, name: str, write: Any) -> Result:
             cache(partial(stored_study, layout, config)),
             write,
             tuple(tests),
-            cache(partial(_view, layout, record, method)),
+            view := cache(partial(_view, layout, record, method)),
             config["figures"],
+            lazy_trust(view, name, config),
         ),
     )
 

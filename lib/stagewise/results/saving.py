@@ -41,7 +41,7 @@ from stagewise.threshold.decide import Decision
 
 if TYPE_CHECKING:
     from stagewise.fit.declaration import FigureInfo
-    from stagewise.report.results import RunResults
+    from stagewise.report.results import MethodResults, RunResults
 
 
 @dataclass(frozen=True)
@@ -173,6 +173,7 @@ def _add_report(layout: Layout) -> None:
         marked = (replace(r, excluded=excluded_features(r.rows, names)[0]) for r in run.methods)
         run = replace(run, methods=tuple(marked))
     run = _with_shuffle_check(run, layout)
+    run = replace(run, methods=tuple(_with_trust(each, config, layout) for each in run.methods))
     assert run.shuffle is not None
     record["notes"] = [asdict(note) for note in dict.fromkeys([*notes, *run.shuffle.notes])]
     config["report"]["enabled"] = True
@@ -201,6 +202,17 @@ def _keep_quality(layout: Layout, study: Study, quality: Quality) -> None:
     if quality.variance_shares:
         shares = {"feature": study.features.ids, **quality.variance_shares}
         write_table(shares, layout.result("variance_shares.tsv"))
+
+
+def _with_trust(results: "MethodResults", config: Config, layout: Layout) -> "MethodResults":
+    from stagewise.trust.assess import assess
+
+    name = results.method.name
+    trust = assess(results.view, results.method, config[name], config["seed"])
+    storage.save(trust, layout.stored(f"trust/{name}"))
+    for file, table in trust.tables().items():
+        write_table(table, layout.result(f"{name}/{file}.tsv"))
+    return replace(results, trust=trust)
 
 
 def _with_shuffle_check(run: "RunResults", layout: Layout) -> "RunResults":
@@ -242,6 +254,7 @@ def _draw_figures(run: "RunResults", layout: Layout) -> None:
     from stagewise.figures import catalogue
     from stagewise.figures.style import draw, save_figure
     from stagewise.methods.mvr import normalisation_figures
+    from stagewise.trust.assess import POWER
 
     def drawn(folder: str, infos: Iterable["FigureInfo"], *arguments: Any) -> None:
         for info in infos:
@@ -258,6 +271,10 @@ def _draw_figures(run: "RunResults", layout: Layout) -> None:
     for results in run.methods:
         folder = f"{results.method.name}/figures"
         drawn(folder, catalogue.all_figures_of(results.method), results.view)
+        if results.trust:
+            drawn(
+                folder, [catalogue.NEXT_STUDY], results.trust.plan(), run.study.effect_unit, POWER
+            )
         if results.enrichment:
             drawn(folder, [catalogue.PATHWAYS], results.pathway_lists, results.view.rule.fdr)
     if infos := normalisation_figures(run.config):

@@ -90,6 +90,7 @@ METHOD: Method = Method(
     takes_standardised=True,
     smallest_group=1,
     pools_variances=True,
+    follows_moderated_t=True,
     differences=differences,
     tables=("model",),
     figures=FIGURES,

@@ -7,6 +7,7 @@ function callOptions(results, contrast, others) {
   const options = [["", "All"], ["any", "Called"], ["none", "Not called"]];
   if (results.evidence.some(Number.isNaN)) options.push(["untested", "Not tested"]);
   if (results.bounded?.includes(1)) options.push(["onoff", "On-off: one side never seen"]);
+  if (Object.keys(results.single ?? {}).length) options.push(["made", "Called because of one value"], ["hidden", "Hidden by one value"]);
   if (contrast < 0 && results.width > 1 && results.signed.includes(true)) options.push(["up", "Up in any"], ["down", "Down in any"]);
   results.levels.forEach((level, k) => {
     if (results.signed[k]) options.push([`${k}:1`, `Up in ${level}`], [`${k}:-1`, `Down in ${level}`]);

@@ -13,6 +13,7 @@ function filtered(results, other, contrast, sets, absent) {
   return {
     selection,
     rows,
+    bound: boundText({ results, rows, contrast }),
     genes: new Set(rows.map(results.name)).size,
     listed: isList && rows.length ? rows : null,
     lacking: found ? whyNotShown(found, absent, entries, results.rowOf) : [],

@@ -10,6 +10,19 @@ function outcomeOf(results, row, contrast) {
   return !results.signed[contrast] ? "changed" : call > 0 ? "up" : "down";
 }
 
+// The sample whose one value makes this call or hides this change, and the effect without it; or undefined.
+const singleValue = (results, row, contrast) => results.single?.[row * results.width + contrast];
+
+// How many of these rows surely change in a contrast, as in `trust/bound.py`; null without a bound.
+function trueAtLeast(results, rows, contrast) {
+  const ceiling = results.ceilings?.[contrast];
+  if (!ceiling) return null;
+  const counts = Array(ceiling.length + 1).fill(0);
+  for (const row of rows) counts[cellOf(results, "grade", row, contrast)]++;
+  let reaching = rows.length;
+  return Math.max(0, ...ceiling.map((most, grade) => (reaching -= counts[grade]) - most));
+}
+
 // The filters that one and the same contrast must pass: the chosen one, or else any.
 function contrastTest(results, other, contrast) {
   const contrasts = contrast < 0 ? [...results.titles.keys()] : [contrast];
@@ -20,6 +33,8 @@ function contrastTest(results, other, contrast) {
     down: (row, k) => call(row, k) < 0,
     none: (row, k) => isTested(results, row, k) && !contrasts.some((each) => call(row, each)),
     untested: (row, k) => !isTested(results, row, k),
+    made: (row, k) => call(row, k) !== 0 && singleValue(results, row, k),
+    hidden: (row, k) => call(row, k) === 0 && singleValue(results, row, k),
     onoff: (row, k) => call(row, k) !== 0 && cellOf(results, "bounded", row, k) === 1,
   };
   // A row that the other method's table lacks is too weak there to be called.

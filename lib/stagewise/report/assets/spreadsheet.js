@@ -18,6 +18,7 @@ function takenRows({ results, rows, contrast: chosen }) {
     add(results.hasP ? "p-value" : results.evidenceLabel, number("evidence", results.hasP ? (value) => 10 ** -value : undefined));
     if (results.logQ) add("q-value", number("logQ", (value) => 10 ** value));
     add("result", (row) => outcomeOf(results, row, k));
+    if (results.single) add("turns on the value of", (row) => singleValue(results, row, k)?.[0] ?? "");
   }
   if (results.anyLogQ) columns.push(["any change: q-value", (row) => digits(10 ** results.anyLogQ[row])]);
   if (results.courses) columns.push(["course", (row) => courseOf(results, row)]);

@@ -14,6 +14,22 @@ function intervalText(results, row, contrast) {
   return Number.isNaN(lower) ? "" : `${decimal(lower)} to ${decimal(upper)}`;
 }
 
+function singleValueText(results, row, contrast) {
+  const [sample, effect] = singleValue(results, row, contrast) ?? [];
+  if (sample === undefined) return "";
+  const finding = cellOf(results, "call", row, contrast) ? "makes the call" : "hides a change";
+  return `The value of ${sample} ${finding} in ${results.titles[contrast]}${effect === null ? "" : `; without it the change is ${decimal(effect)}`}.`;
+}
+
+// The bound for the rows that the filters leave: in the chosen contrast, or else in each.
+function boundText({ results, rows, contrast: chosen }) {
+  const bounds = results.titles.map((title, k) => [title, chosen < 0 || k === chosen ? trueAtLeast(results, rows, k) : null]);
+  const known = bounds.filter(([, bound]) => bound !== null).sort((a, b) => b[1] - a[1]).slice(0, 4);
+  if (!known.length || !rows.length) return "";
+  const parts = known.map(([title, bound]) => `at least ${wholeNumber(bound)} in ${title}`);
+  return `Real changes among these ${wholeNumber(rows.length)}, with 90% confidence${known.length > 1 ? " each" : ""}: ${parts.join("; ")}.`;
+}
+
 // The chosen contrast comes first, and has more columns. `way` is a column's natural order.
 // On a narrow screen, `roomy` columns wait behind "Show all columns".
 function columnsOf({ results, contrast: chosen, volcano }) {
@@ -79,7 +95,8 @@ function tableRow(results, groups, row) {
     return columns.map((column, at) => {
       const mark = !at && !isQuiet && results.levels.length && outcome;
       const look = classes("number", isQuiet && "none", !at && "first", mark, (roomy || column.roomy) && "roomy");
-      return element("td", { class: look, title: outcome || null }, column.text(row));
+      const single = !at && contrast >= 0 && singleValueText(results, row, contrast);
+      return element("td", { class: classes(look, single && "single"), title: single || outcome || null }, column.text(row));
     });
   });
   return element("tr", { tabindex: 0, "data-row": row }, name, ...cells);
@@ -94,6 +111,7 @@ function signsOf(results) {
   if (results.bounded?.includes(1)) {
     signs.push("≥ and ≤ mark a feature that one side never showed, so its change is at least, or at most, that; ? means that not even a bound can be given.");
   }
+  if (Object.keys(results.single ?? {}).length) signs.push("⚑ marks a result that turns on one value.");
   if (results.shrunken?.length < results.effect.length) signs.push("To keep this page small, only the strongest features have a shrunken change.");
   return signs.join(" ");
 }
@@ -113,6 +131,7 @@ function drawTable(shown) {
     ? `${wholeNumber(start + 1)}–${wholeNumber(start + onPage.length)} of ${wholeNumber(rows.length)}`
     : "No feature matches.";
   byId("match-genes").textContent = shown.genes < rows.length ? ` features, of ${wholeNumber(shown.genes)} gene${shown.genes > 1 ? "s" : ""}` : "";
+  byId("bound").textContent = shown.bound;
   byId("previous").disabled = page === 0;
   byId("next").disabled = start + PAGE_LENGTH >= rows.length;
   for (const button of byId("taking").querySelectorAll("button")) button.disabled = !rows.length;

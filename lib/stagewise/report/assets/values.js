@@ -103,4 +103,5 @@ function drawDetail({ results, values, row }) {
   if (figure.plot) showPlot("detail-values", figure);
   else byId("detail-values").replaceChildren(element("p", { class: "quiet" }, figure));
   byId("detail-effects").replaceChildren(effectsTable(results, row));
+  byId("detail-single").textContent = results.titles.map((_, k) => singleValueText(results, row, k)).join(" ").trim();
 }

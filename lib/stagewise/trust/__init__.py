@@ -1,0 +1,1 @@
+"""How far to trust one list, and how many samples the next study needs."""

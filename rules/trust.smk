@@ -1,0 +1,35 @@
+from stagewise.figures.catalogue import NEXT_STUDY, TRUST_TABLES
+
+for name, method in PLAN.methods.items():
+    tables = [OUT.result(f"{name}/{table}.tsv") for table in TRUST_TABLES]
+    figures = figure_files(f"{name}/figures", [NEXT_STUDY], "Methods", method.title)
+    TARGETS += [*tables, *figures]
+
+    rule:
+        name:
+            f"{name}_trust"
+        input:
+            **method_files(name),
+            study=STUDY,
+        output:
+            trust=OUT.stored(f"trust/{name}"),
+            tables=tables,
+            figures=figures,
+        log:
+            OUT.log(f"trust/{name}"),
+        conda:
+            ENVIRONMENT
+        threads: 1
+        resources:
+            mem_mb=memory(4, base=1000),
+            runtime=minutes(0.1, base=10),
+        params:
+            hypotheses=literal(HYPOTHESES),
+            method=name,
+            options=literal(config[name]),
+            threshold=config["threshold"],
+            seed=config["seed"],
+            look=literal(config["figures"]),
+            versions=versions("numpy", "scipy", "matplotlib"),
+        script:
+            "../scripts/trust.py"

@@ -1,0 +1,20 @@
+from stagewise.figures.catalogue import NEXT_STUDY, TRUST_TABLES
+from stagewise.figures.style import save_figures
+from stagewise.figures.view import load_view
+from stagewise.files.storage import save
+from stagewise.files.tsv import write_table
+from stagewise.methods import get_method
+from stagewise.pipeline.job import job, job_study
+from stagewise.trust.assess import POWER, assess
+
+with job() as snakemake:
+    params, study = snakemake.params, job_study(snakemake)
+    method = get_method(params.method).given(params.options)
+    view = load_view(study, method, dict(snakemake.input.items()), params.threshold)
+    trust = assess(view, method, params.options, params.seed)
+    save(trust, snakemake.output.trust)
+    tables = trust.tables()
+    for name, path in zip(TRUST_TABLES, snakemake.output.tables, strict=True):
+        write_table(tables[name], path)
+    plan, figures = tables["next_study"], snakemake.output.figures
+    save_figures([NEXT_STUDY], figures, plan, study.effect_unit, POWER, look=params.look)
