@@ -25,6 +25,7 @@ BATCH_PARAMS = {
     "study": NAME,
     "settings": lambda wildcards: SIMULATION.scenarios[wildcards.scenario].settings,
     "seed": config["seed"],
+    "fingerprints": lambda wildcards: fingerprints(*SIMULATION.scenarios[wildcards.scenario].files),
     "versions": versions(*SIMULATION.study.libraries),
 }
 

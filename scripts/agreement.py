@@ -4,7 +4,7 @@ from stagewise.figures.catalogue import AGREEMENT
 from stagewise.figures.style import save_figures
 from stagewise.files.storage import load
 from stagewise.files.tsv import write_table
-from stagewise.methods import get_method
+from stagewise.methods import method_of_run
 from stagewise.patterns.agreement import agreement_table
 from stagewise.pipeline.job import job, job_design
 
@@ -15,5 +15,5 @@ with job() as snakemake:
         for name in snakemake.params.methods
     }
     write_table(agreement_table(calls, levels), snakemake.output.table)
-    by_title = {get_method(name).title: matrix for name, matrix in calls.items()}
+    by_title = {method_of_run(name).title: matrix for name, matrix in calls.items()}
     save_figures([AGREEMENT], snakemake.output.figures, by_title, look=snakemake.params.look)

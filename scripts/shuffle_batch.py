@@ -1,7 +1,7 @@
 from functools import partial
 
 from stagewise.files.storage import save
-from stagewise.methods import get_method
+from stagewise.methods import method_of_run
 from stagewise.pipeline.job import job, job_study
 from stagewise.shuffle.labels import draw_shuffles
 from stagewise.shuffle.refit import count_calls
@@ -9,7 +9,7 @@ from stagewise.threshold.rule import rule_for
 
 with job() as snakemake:
     params, threads = snakemake.params, snakemake.threads
-    method, study = get_method(snakemake.wildcards.method), job_study(snakemake)
+    method, study = method_of_run(snakemake.wildcards.method), job_study(snakemake)
     shuffles = draw_shuffles(study.design, params.shuffles, params.seed)[slice(*params.batch)]
     rule, fdrs = rule_for(params.counting["threshold"], method.threshold), params.counting["fdrs"]
     normalise = None

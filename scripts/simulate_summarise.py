@@ -16,6 +16,12 @@ with job() as snakemake:
     scores = gather_scores([load(dict, path) for path in snakemake.input], counts)
     summaries = study.summarise(scores, {name: plan["settings"] for name, plan in plans.items()})
 
+    # Each setting that was swept gets a column.
+    for key in next(iter(plans.values()))["swept"]:
+        values = {name: str(plan["swept"][key]) for name, plan in plans.items()}
+        summaries = {
+            n: t.assign(**{f"swept_{key}": t["scenario"].map(values)}) for n, t in summaries.items()
+        }
     tables = {name: as_table(summaries[name]) for name in study.tables}
     for name, table in tables.items():
         write_table(table, snakemake.output[name])

@@ -3,13 +3,13 @@ from stagewise.figures.style import save_figures
 from stagewise.figures.view import load_view
 from stagewise.files.storage import save
 from stagewise.files.tsv import write_table
-from stagewise.methods import get_method
+from stagewise.methods import method_of_run
 from stagewise.pipeline.job import job, job_study
 from stagewise.trust.assess import POWER, assess
 
 with job() as snakemake:
     params, study = snakemake.params, job_study(snakemake)
-    method = get_method(params.method).given(params.options)
+    method = method_of_run(params.method).given(params.options)
     view = load_view(study, method, dict(snakemake.input.items()), params.threshold)
     trust = assess(view, method, params.options, params.seed)
     save(trust, snakemake.output.trust)

@@ -14,9 +14,9 @@ properties:
     minimum: 0
     default: 1
   methods:
-    description: The methods to run. The first leads the report.
+    description: The methods to run. The first leads the report. An entry that ends in .py is a method of your own.
     type: array
-    items: {type: string}
+    items: {type: string, format: method}
     minItems: 1
     uniqueItems: true
     default: [zcut]

@@ -30,3 +30,9 @@ properties:
     type: object
     additionalProperties: {type: object}
     default: {}
+  sweep:
+    description: >-
+      For a setting or a key of the config, a list of values, as in {fdr: [0.01, 0.05]}. Each
+      scenario is run with each.
+    type: object
+    default: {}

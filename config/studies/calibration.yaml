@@ -14,7 +14,8 @@ defaults:
   changed: 0.05 # the share of features that change
   effect: [1.5, 3.5] # the range of a change, in SDs of its feature
   patterns: staged # staged: from a level on, or at one level; scattered: any; together: all alike
-  noise: independent # or real: the example's residuals, with its samples dealt out at random
+  noise: independent # or real: the example's, or that of --matrix, with its samples dealt at random
+  data: {} # the config's blocks for that matrix, which --matrix fills in
   variance_df: 4.0 # independent noise: the features' variances are inverse chi-squared on these df
   tail_df: 0.0 # independent noise: Student's t on these df; 0 for normal
   group_sd: [] # a factor on each group's noise
@@ -130,6 +131,13 @@ scenarios:
   every_10+10: {<<: *every, group_sizes: [10, 10], effect: [1.0, 2.5]}
   every_10+10_0: {<<: *every, group_sizes: [10, 10], changed: 0.0}
   every_real_10+10: {<<: *every, noise: real, group_sizes: [10, 10], effect: [1.0, 2.5]}
+
+own_matrix:
+  only: [own_no_change, own_change]
+  scenarios:
+    own_no_change: {noise: real, changed: 0.0}
+    own_change: {noise: real, changed: 0.1}
+  every_scenario: {group_sizes: [3, 3], effect: [2.0, 5.0], methods: [zcut]}
 
 quick:
   replicates: 4

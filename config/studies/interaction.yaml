@@ -20,6 +20,8 @@ defaults:
   null_distribution: gene # or pooled, as in an analysis; it adds the default and its FDR
   permutations: 1000
   alpha: 0.05 # the level of a single test, and the FDR of a list
+  methods: [] # further methods, or your own .py files; for two lines and two probes
+  options: {} # their settings, by method
 
 scenarios:
   # Tables 1 and 2.

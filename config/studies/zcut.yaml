@@ -10,6 +10,9 @@ defaults:
   effect: [0.75, 2.0] # the range of a change, in SDs of its feature
   variance_df: 4.0 # the features' variances are inverse chi-squared on this many df
   cutoffs: [0.5, 1.0, 1.5, 1.96, 2.5, 3.0, 3.5, 4.0, 4.5, 5.0]
+  fdr: 0.05
+  methods: [] # further methods, or your own .py files
+  options: {} # settings by method, such as {zcut_published: {clusters: 3}}
 
 scenarios:
   colon: {}

@@ -18,7 +18,7 @@ from stagewise.fit.result import Fit
 from stagewise.ingest.lists import Collections, GivenSets, as_collections, excluded_names
 from stagewise.linear.model import trends_of, with_model
 from stagewise.messages import InputError, Note, Problems
-from stagewise.methods import get_method
+from stagewise.methods import method_of_run
 from stagewise.study import Features, Study
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def admit(
     found, notes = copy_notes(study, allow_copies) if study.samples else ([], ())
     problems = Problems(found)
     for name, chosen in options.items():
-        problems += data_problems(get_method(name), study, chosen)
+        problems += data_problems(method_of_run(name), study, chosen)
     with problems.gathering():
         as_collections(gene_sets)
     with problems.gathering():
@@ -94,7 +94,7 @@ def check_study(
 ) -> Checked:
     """`admit` the prepared study, and add the `doubts` about its hypotheses."""
     notes = admit(study, options, gene_sets, exclude, allow_copies).notes
-    return Checked(notes + doubts(study, map(get_method, options)))
+    return Checked(notes + doubts(study, map(method_of_run, options)))
 
 
 def check(study: Study, design: Design, config: Options) -> tuple[Note, ...]:

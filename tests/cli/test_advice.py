@@ -287,7 +287,8 @@ IN_THE_REPORT = [
 # Text that names an option only as the place of a mistake, as a cause, or in the command's help.
 NO_ADVICE = (
     *("figures.colours gives", "figures.font is", "without --features", "a run with --by"),
-    "--sizes takes whole numbers",
+    *("--sizes takes whole numbers", "This figure needs real data", "and the scenario needs"),
+    *("must be a list of values", "has no use for"),
     *("No feature has", "preprocess.unit was not used"),
     *("They stay in, as", "write it as key.path=value", "# Fill in", "stagewise run --config"),
     *("With mvr.confirm_features off", "there is no scenario", "Only the … … of … rows"),

@@ -62,7 +62,7 @@ def test_each_printed_value_finds_its_row(tables):
 
 
 def test_the_figures_have_their_panels(tables):
-    assert [len(draw(info, tables).axes) for info in STUDY.figures] == [4, 2]
+    assert [len(draw(info, tables).axes) for info in STUDY.figures] == [7, 2, 21, 21, 4, 7, 7, 1]
 
 
 def test_drawing_leaves_no_markup_on_a_log_axis(tables):

@@ -77,7 +77,7 @@ def test_more_replicates_compute_only_the_new_ones_and_match_one_batch(tmp_path)
     stagewise(*words, "--replicates", 3)
     assert first.stat().st_mtime_ns == scored_at
     assert sorted(path.stem for path in first.parent.iterdir()) == ["1-2", "3-3"]
-    assert len(list(tmp_path.glob("zcut/figures/*.png"))) == 4
+    assert len(list(tmp_path.glob("zcut/figures/*.png"))) == 5
 
     settings = plan(every_scenario={"features": 300})["colon"].settings
     batch = Batch("zcut", "colon", settings, 1, range(1, 4))

@@ -44,7 +44,7 @@ def test_f1_is_inflated_as_printed_and_restricted_raw_permutation_is_exact(table
     for statistic in ("F1", "FGen"):
         row = rows.loc["residual_unrestricted", statistic]
         assert row["ours"] == pytest.approx(row["printed"], abs=1.5)
-    assert rows["printed"].count() == tables["raw_permutation"]["printed"].count() == 14
+    assert rows["printed"].count() == tables["raw_permutation"]["printed"].count() == 21
     exact = tables["raw_permutation"].query("scheme == 'raw_restricted' and statistic == 'FGen'")
     assert exact["ours"].item() == pytest.approx(5, abs=1.2)
 
@@ -56,7 +56,7 @@ def test_tabled_power_is_that_of_the_noncentral_f(tables):
 
 
 def test_figures_draw_what_was_run_and_say_so_when_nothing_was(tables):
-    assert [len(draw(info, tables).axes) for info in STUDY.figures] == [1, 2, 2, 2]
+    assert [len(draw(info, tables).axes) for info in STUDY.figures] == [1, 3, 3, 2]
     empty = {name: table[:0] for name, table in tables.items()}
     assert not any(draw(info, empty).axes for info in STUDY.figures)
 

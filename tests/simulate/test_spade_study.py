@@ -37,9 +37,9 @@ def test_each_printed_value_finds_its_row(tables):
     printed = (
         tables["risk"].dropna(subset="printed").set_index(["estimate", "estimator", "quantity"])
     )
-    assert len(printed) == 12
+    assert len(printed) == 24
     assert printed["printed"]["spade", "splosh", "squared_error"] == 0.326
-    assert tables["misclassification"]["printed"].count() == 6
+    assert tables["misclassification"]["printed"].count() == 12
 
 
 def test_each_figure_has_a_panel_for_the_scenario(tables):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from stagewise.files.atomic import no_room_message
 from stagewise.messages import InputError
+from stagewise.methods.own import FAILED
 from stagewise.pipeline.adapter import ENDED, REFUSED
 from stagewise.pipeline.declare import LOGS, PARTS
 from stagewise.pipeline.folder import full_disk
@@ -56,6 +57,8 @@ def _explain(log: Path, out: Path) -> str:
         problems.append("To go on without a value of --by, list the others in design.subset.")
     if problems:
         raise InputError(*dict.fromkeys(problems))
+    if own := next((found for found in texts if FAILED in found), None):
+        return own[own.rindex(FAILED) :].strip()
     if not failed:
         return "\n".join(["The run stopped:", *text.strip().splitlines()[-6:], f"Full log: {log}"])
     # All steps of a group count as failed, but only the one at fault has a traceback.

@@ -26,7 +26,7 @@ _FLAGS = {
     "group": ("design.group", "COLUMN", "the sheet's column of levels (default group)"),
     "baseline": ("design.baseline", "LEVEL", "the level to compare with (default the first)"),
     "levels": ("design.levels", "A,B,C", "the levels to analyse, in order"),
-    "methods": ("methods", "A,B", f"from {', '.join(METHOD_NAMES)} (default zcut)"),
+    "methods": ("methods", "A,B", f"from {', '.join(METHOD_NAMES)}, or a .py file (default zcut)"),
     "covariates": ("design.covariates", "A,B", "the sheet's columns to adjust for"),
     "pseudobulk": ("design.pseudobulk", "COLUMN", "first sum the cells or lanes of each value"),
     "by": ("design.by", "COLUMN", "a separate analysis for each value, such as each cell type"),

@@ -8,6 +8,13 @@ from stagewise.messages import Note, counted
 from stagewise.pipeline.simulation import plan_simulation
 from stagewise.simulate.studies import STUDY_NAMES
 
+_FLAGS = {
+    "methods": ("methods", "A,B", "methods to compare, among them your own .py files"),
+    "matrix": ("input.matrix", "FILE", "real data: noise for calibration, or two groups for mvr"),
+    "samples": ("input.samples", "FILE", "its sample sheet"),
+    "group": ("design.group", "COLUMN", "the sheet's column of groups"),
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", metavar="STUDY", help=f"one of {', '.join(STUDY_NAMES)}")
@@ -16,12 +23,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--replicates", metavar="N", help="the replicates of each scenario")
     parser.add_argument("--batch-size", metavar="N", help="the replicates in one job")
+    for flag, (key, metavar, text) in _FLAGS.items():
+        parser.add_argument(f"--{flag}", dest=key, metavar=metavar, help=text)
     add_workflow_arguments(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
     keys = ("study", "quick", "replicates", "batch_size")
-    config = assemble_config(arguments, {f"simulate.{k}": getattr(arguments, k) for k in keys})
+    flags = {key: getattr(arguments, key) for key, _, _ in _FLAGS.values()}
+    config = assemble_config(
+        arguments, flags | {f"simulate.{k}": getattr(arguments, k) for k in keys}
+    )
     plan = plan_simulation(config)
     folder = arguments.out.absolute() / plan.study.name
 

@@ -3,6 +3,7 @@
 import copy
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache, reduce
@@ -16,6 +17,7 @@ from jsonschema import Draft202012Validator, ValidationError
 from stagewise.config.schema import Config, Schema, config_schema, schema_keys
 from stagewise.messages import InputError, suggestion
 from stagewise.methods import get_method
+from stagewise.methods.own import FILE
 
 # -- Reading the settings
 
@@ -96,10 +98,15 @@ def _interpret(value: Any, schema: Schema, base: Path) -> Any:
     if isinstance(value, Mapping):
         known, other = schema.get("properties", {}), schema.get("additionalProperties")
         fallback = other if isinstance(other, dict) else {}
+        # A simulation's scenarios list methods too.
+        known = known or {"methods": config_schema()["properties"]["methods"]}
         return {str(k): _interpret(v, known.get(k, fallback), base) for k, v in value.items()}
     if isinstance(value, list):
         return [_interpret(item, schema.get("items", {}), base) for item in value]
-    if schema.get("format") == "path" and isinstance(value, str) and value:
+    is_path = schema.get("format") == "path" or (
+        schema.get("format") == "method" and str(value).endswith(".py")
+    )
+    if is_path and isinstance(value, str) and value:
         given = Path(value).expanduser()
         return str(given.absolute() if given.exists() > (base / given).exists() else base / given)
     if isinstance(value, _Written) and schema.get("type") == "array":
@@ -121,6 +128,8 @@ def _yaml_problem(error: yaml.YAMLError) -> str:
 
 # -- Checking them, and filling in the defaults
 
+# What a result folder holds besides the folders of its methods.
+_FOLDERS = ("values", "logs", "intermediate", "edited", "parts")
 # What messages call each type of the schema.
 _KINDS = {
     "array": "a list",
@@ -142,6 +151,7 @@ def resolve_config(given: Mapping[str, Any], base: Path | None = None) -> Config
     """
     schema = config_schema()
     config: Config = _complete(given, schema, base or Path.cwd())
+    own = _own_methods(config, schema, base or Path.cwd())
     problems = [
         problem
         for error in Draft202012Validator(schema).iter_errors(config)
@@ -149,7 +159,8 @@ def resolve_config(given: Mapping[str, Any], base: Path | None = None) -> Config
     ]
     for name in config["methods"] if isinstance(config["methods"], list) else []:
         try:
-            get_method(str(name))
+            if str(name) not in own:
+                get_method(str(name))
         except InputError as error:
             problems.extend(error.problems)
     if problems:
@@ -161,7 +172,32 @@ def resolve_config(given: Mapping[str, Any], base: Path | None = None) -> Config
         for other, value in needs.items():
             if _value(config, other) != value:
                 raise InputError(f"config: {key} applies only if {other} is {value}. Set that too.")
-    return config
+    return config | own
+
+
+def _own_methods(config: Config, schema: Schema, base: Path) -> dict[str, Config]:
+    """Take the blocks of the user's own methods out of `config`, which the schema cannot check.
+
+    An entry of `methods` that ends in .py becomes the file's name, whose block holds its path.
+    """
+    own, taken = {}, {*schema["properties"], *_FOLDERS}
+    for at, entry in enumerate(config["methods"] if isinstance(config["methods"], list) else []):
+        is_path = str(entry).endswith(".py")
+        name = Path(entry).stem if is_path else str(entry)
+        block = config.get(name) or {}
+        if not is_path and (name in taken or not isinstance(block, dict) or FILE not in block):
+            continue
+        if name.casefold() in taken or name in own or not re.fullmatch(r"\w[\w-]*", name, re.A):
+            raise InputError(
+                f'{entry}: a method cannot be called "{name}". Name its file with letters, digits, '
+                "- and _, and unlike any other method, config block or result folder."
+            )
+        if not isinstance(block, dict):
+            raise InputError(f"config: {name} is {block!r}, but must be a block of options.")
+        path = base / Path(entry if is_path else str(block[FILE])).expanduser()
+        config["methods"][at], own[name] = name, block | {FILE: str(path)}
+        config.pop(name, None)
+    return own
 
 
 def merge(config: Mapping[str, Any], changes: Mapping[str, Any]) -> Config:

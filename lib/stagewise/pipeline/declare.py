@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import os
 import platform
 import time
 from collections.abc import Callable, Iterable
@@ -15,12 +16,14 @@ from typing import Any
 
 import stagewise
 from stagewise.files.atomic import write_text
+from stagewise.locations import IS_CLONE
 from stagewise.messages import InputError
 
 INTERMEDIATE = "intermediate"
 LOGS = "logs"
 PARTS = "parts"
 
+_SOURCE, _SOURCE_FILES = "source code", (".py", ".html", ".js", ".css")
 # In Snakemake's working directory, which the jobs of a cluster share.
 _CHECKSUMS = Path(".snakemake", "stagewise", "checksums.json")
 # A second edit within this time may leave no trace; or within two seconds, where times are whole.
@@ -50,9 +53,19 @@ class Layout:
         return self.part and f"{PARTS}/{self.part}"
 
 
-@cache
 def versions(*libraries: str) -> dict[str, str | None]:
-    """The versions of stagewise and the libraries: as a rule's param, an upgrade reruns it."""
+    """As a rule's param, these rerun it after an upgrade, or after an edit of a clone's library."""
+    return _installed(*libraries) | ({_SOURCE: _source_digest()} if IS_CLONE else {})
+
+
+def versions_here(named: Iterable[str]) -> dict[str, str | None]:
+    """For a job: the `versions` that its param names, in the job's own environment."""
+    libraries = (name for name in named if name not in ("python", "stagewise", _SOURCE))
+    return {"python": platform.python_version(), **_installed(*libraries)}
+
+
+@cache
+def _installed(*libraries: str) -> dict[str, str | None]:
     found: dict[str, str | None] = {"stagewise": stagewise.__version__}
     for name in libraries:
         try:
@@ -62,10 +75,14 @@ def versions(*libraries: str) -> dict[str, str | None]:
     return found
 
 
-def versions_here(named: Iterable[str]) -> dict[str, str | None]:
-    """For a job: the `versions` that its param names, in the job's own environment."""
-    libraries = (name for name in named if name not in ("python", "stagewise"))
-    return {"python": platform.python_version(), **versions(*libraries)}
+@cache
+def _source_digest() -> str:
+    found = hashlib.sha256()
+    for folder, within, names in os.walk(Path(stagewise.__file__).parent):
+        within[:] = sorted(set(within) - {"__pycache__"})
+        for name in sorted(name for name in names if name.endswith(_SOURCE_FILES)):
+            found.update(Path(folder, name).read_bytes())
+    return found.hexdigest()
 
 
 def literal(value: Any) -> Callable[[Any], Any]:

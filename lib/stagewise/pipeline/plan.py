@@ -19,8 +19,9 @@ from stagewise.ingest.reading import read_design, read_study
 from stagewise.ingest.source import Source
 from stagewise.locations import WORKFLOW
 from stagewise.messages import InputError, quoted
-from stagewise.methods import get_method
+from stagewise.methods import method_of_run
 from stagewise.methods.admission import plan_problems
+from stagewise.methods.own import FILE
 from stagewise.pipeline.job import hypotheses_param
 
 _SHARED_TABLES = ("patterns", "pattern_summary", "pathways", "gene_set_tests")
@@ -74,7 +75,7 @@ def plan_analysis(config: Config, source: Source | None = None, thorough: bool =
     matrix, in_memory = config["input"]["matrix"], source is not None and source.in_memory
     if not (matrix or in_memory):
         raise InputError("No matrix is given. Name one with --matrix, or input.matrix in a config.")
-    methods = {name: get_method(name).given(config[name]) for name in config["methods"]}
+    methods = {name: method_of_run(name).given(config[name]) for name in config["methods"]}
     absent = {key: path for key, path in input_files(config).items() if not Path(path).is_file()}
     if matrix and Path(matrix).is_dir():
         del absent["input.matrix"]
@@ -123,7 +124,10 @@ def check_file_names(plan: Plan) -> None:
 def input_files(config: Mapping[str, Any]) -> dict[str, str]:
     """The path of every file that the config names, by its dotted key."""
     found = _paths("", dict(config), config_schema())
-    return {key.removeprefix("."): path for key, path in found.items()}
+    own = (name for name in config if name not in config_schema()["properties"])
+    return {key.removeprefix("."): path for key, path in found.items()} | {
+        f"{name}.{FILE}": config[name][FILE] for name in own
+    }
 
 
 def recorded_files(config: Mapping[str, Any]) -> dict[str, str]:

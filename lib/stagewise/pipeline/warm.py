@@ -33,7 +33,10 @@ def likely_modules(config: Mapping[str, Any]) -> list[str]:
     """What the scripts that every such run has will import, in the order of need."""
     if config["simulate"]["study"]:
         return ["scipy.special", "stagewise.pipeline.simulation"]
-    modules = ["pyarrow.csv", *(f"stagewise.methods.{name}" for name in config["methods"])]
+    modules = [
+        "pyarrow.csv",
+        *(f"stagewise.methods.{m}" for m in METHOD_NAMES if m in config["methods"]),
+    ]
     unused = tuple(f"stagewise.methods.{m}." for m in set(METHOD_NAMES) - {*config["methods"]})
     steps = _STEPS.read_text("utf-8")
     found = re.findall(r"^ *from (stagewise\S*) import", steps[steps.find("\ndef ") + 1 :], re.M)

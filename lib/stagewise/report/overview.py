@@ -7,7 +7,7 @@ from urllib.parse import quote, urlencode
 import numpy as np
 
 from stagewise.arrays import BoolArray, FloatArray, IntArray, Table, TextArray
-from stagewise.methods import get_method
+from stagewise.methods import method_of_run
 from stagewise.report import wording as parts
 from stagewise.report.templating import assets, template_environment
 
@@ -119,7 +119,7 @@ def sharing(record: parts.Record, shared: Table, method: str) -> list[Sharing]:
 
 def render_overview(record: parts.Record, shared: Table) -> str:
     """The page, from the run's `run.json` and its table of shared changes (if it has one)."""
-    method = get_method(record["config"]["methods"][0])
+    method = method_of_run(record["config"]["methods"][0])
     counts = [c for part in parts.finished(record) for c in part["calls"][method.name].values()]
     page = template_environment().get_template("overview.html")
     return page.render(

@@ -16,7 +16,7 @@ from stagewise.files.storage import load
 from stagewise.fit.declaration import Method
 from stagewise.ingest.lists import excluded_names
 from stagewise.linear.least_squares import summarise_study
-from stagewise.methods import get_method
+from stagewise.methods import method_of_run
 from stagewise.pathways.enrichment import Enrichment, ListDigest, digest, set_titles
 from stagewise.pathways.ranking import GeneSetTests, Ranking
 from stagewise.patterns.agreement import agreement_table
@@ -312,7 +312,7 @@ def load_results(files: Mapping[str, Any], study: Study | None = None) -> RunRes
     names = excluded_names(exclude)
     methods = []
     for name in config["methods"]:
-        method = get_method(name).given(config[name])
+        method = method_of_run(name).given(config[name])
         view = load_view(study, method, files, config["threshold"])
         stored, judged = files.get(f"{name}_pathways"), files.get(f"{name}_trust")
         excluded, _ = excluded_features(rows_of(view), names)

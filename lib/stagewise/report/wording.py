@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from stagewise.messages import Note, counted, quoted
-from stagewise.methods import get_method
+from stagewise.methods import method_of_run
 
 NOT_SHOWN = "no change shown"
 """What a person reads where the TSV files say "unchanged"."""
@@ -57,7 +57,7 @@ def finished(record: Record) -> list[Record]:
 
 def is_signed(method: str, counts: Record) -> bool:
     """Whether the calls that `counts` sums up have a direction."""
-    return get_method(method).per_contrast and counts.get("signed", True)
+    return method_of_run(method).per_contrast and counts.get("signed", True)
 
 
 def gathered_notes(record: Record) -> list[Note]:

@@ -71,10 +71,10 @@ def lazy_trust(
 
     @cache
     def trust() -> "Trust":
-        from stagewise.methods import get_method
+        from stagewise.methods import method_of_run
         from stagewise.trust.assess import assess
 
-        return assess(view(), get_method(name).given(config[name]), config[name], config["seed"])
+        return assess(view(), method_of_run(name).given(config[name]), config[name], config["seed"])
 
     return trust
 
@@ -324,9 +324,11 @@ class Result:
         `report` adds the report with its figures, workbook and shuffle check. Earlier results in
         the folder are replaced; a file that stagewise did not write never is.
         """
+        from stagewise.results.loading import Copying
         from stagewise.results.saving import save
 
-        save(self._origin().write, Path(folder), report)
+        write = self._origin().write
+        save(write, Path(folder), report, is_loaded=isinstance(write, Copying))
 
     def _origin(self) -> Origin:
         if self.origin is None:

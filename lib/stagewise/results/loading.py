@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -21,7 +22,7 @@ from stagewise.fit.declaration import Method
 from stagewise.fit.result import Fit
 from stagewise.ingest.selection import select_samples
 from stagewise.messages import InputError, Note
-from stagewise.methods import get_method
+from stagewise.methods import method_of_run
 from stagewise.pipeline.declare import LOGS, Layout
 from stagewise.pipeline.folder import ResultFolder
 from stagewise.pipeline.provenance import FORMAT_VERSION
@@ -72,7 +73,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
     """
     out = Path(folder).absolute()
     record = read_record(out)
-    write = partial(_copy, out)
+    write = Copying(out)
     methods = record["config"]["methods"]
     if "parts" not in record:
         return led_by_first({name: _result(_layout(out), name, write) for name in methods})
@@ -183,7 +184,7 @@ def _result(layout: Layout, name: str, write: Any) -> Result:
     folder = Path(layout.result(""))
     record = read_record(folder)
     config, stored = record["config"], Path(layout.stored(f"fit/{name}"))
-    method = get_method(name).given(config[name])
+    method = method_of_run(name).given(config[name])
     labels = dict(_labels(record, name)) if method.per_contrast else {"results": name}
     study = Path(layout.stored(study_name(config)))
     features = _stored(Features, study, part="features") if study.is_file() else None
@@ -257,15 +258,21 @@ def _table(path: Path, text: tuple[str, ...] | list[str] = _TEXT) -> pd.DataFram
     return table.fillna(dict.fromkeys(words, ""))
 
 
-def _copy(source: Path, target: Path) -> None:
-    """Copy the files that stagewise wrote, or without a list of them, all but hidden ones."""
-    listed = ResultFolder(str(source), "analysis").files()
-    found = (path.relative_to(source) for path in source.rglob("*"))
-    for name in map(Path, listed) if listed else found:
-        is_wanted = not name.parts[0].startswith(".") and name.parts[0] != LOGS
-        if is_wanted and (source / name).is_file() and not (source / name).is_symlink():
-            (target / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(source / name, target / name)
+@dataclass(frozen=True)
+class Copying:
+    """Writes a loaded result, as a copy of its folder."""
+
+    source: Path
+
+    def __call__(self, target: Path) -> None:
+        """Copy the files that stagewise wrote, or without a list of them, all but hidden ones."""
+        source, listed = self.source, ResultFolder(str(self.source), "analysis").files()
+        found = (path.relative_to(source) for path in source.rglob("*"))
+        for name in map(Path, listed) if listed else found:
+            is_wanted = not name.parts[0].startswith(".") and name.parts[0] != LOGS
+            if is_wanted and (source / name).is_file() and not (source / name).is_symlink():
+                (target / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source / name, target / name)
 
 
 def only_whole(_: Path) -> None:

@@ -16,6 +16,7 @@ from stagewise.files.atomic import write_text
 from stagewise.files.names import rank_files
 from stagewise.files.tsv import write_table
 from stagewise.messages import Note
+from stagewise.methods import METHOD_NAMES
 from stagewise.pipeline.declare import Layout, versions_here
 from stagewise.pipeline.folder import STATE, ResultFolder, lock_folder, release_folder
 from stagewise.pipeline.parts import Part, Parts, check_places
@@ -100,15 +101,18 @@ def write_parts(
     _gather(out, _as_saved(config), parts, [asdict(note) for note in run.notes])
 
 
-def save(write: Callable[[Path], None], out: Path, report: bool) -> None:
-    """Have `write` fill a new folder, add any report, and only then move it all into `out`."""
+def save(write: Callable[[Path], None], out: Path, report: bool, is_loaded: bool = False) -> None:
+    """Have `write` fill a new folder, add any report, and only then move it all into `out`.
+
+    If the result `is_loaded` from a folder, no file that the folder names is run.
+    """
     out = out.absolute()
     lock_folder(out)
     try:
         with tempfile.TemporaryDirectory(dir=out / STATE, prefix="saving-") as name:
             write(Path(name))
             if report and not Path(name, "report.html").exists():
-                _add_reports(Path(name))
+                _add_reports(Path(name), is_loaded)
             ResultFolder(str(out), "analysis").replace_with(Path(name))
     finally:
         release_folder(out)
@@ -134,11 +138,11 @@ def _gather(out: Path, config: Config, parts: list[Any], notes: list[Any]) -> di
 # -- The report, made in one process from the files of a finished analysis
 
 
-def _add_reports(out: Path) -> None:
+def _add_reports(out: Path, is_loaded: bool) -> None:
     from stagewise.report.overview import render_overview
 
     for layout in analyses_in(out):
-        _add_report(layout)
+        _add_report(layout, is_loaded)
     if "parts" in (record := read_record(out)):
         config = record["config"] | {"report": record["config"]["report"] | {"enabled": True}}
         record = _gather(out, config, record["parts"], record["notes"])
@@ -146,7 +150,7 @@ def _add_reports(out: Path) -> None:
         write_text(render_overview(record, shared), out / "report.html")
 
 
-def _add_report(layout: Layout) -> None:
+def _add_report(layout: Layout, is_loaded: bool) -> None:
     from stagewise.files.worksheets import write_workbook
     from stagewise.ingest.features import one_name_each
     from stagewise.pathways.genes import ranked_list
@@ -172,7 +176,7 @@ def _add_report(layout: Layout) -> None:
         names = storage.load(list, layout.stored("study/excluded"))
         marked = (replace(r, excluded=excluded_features(r.rows, names)[0]) for r in run.methods)
         run = replace(run, methods=tuple(marked))
-    run = _with_shuffle_check(run, layout)
+    run = _with_shuffle_check(run, layout, is_loaded)
     run = replace(run, methods=tuple(_with_trust(each, config, layout) for each in run.methods))
     assert run.shuffle is not None
     record["notes"] = [asdict(note) for note in dict.fromkeys([*notes, *run.shuffle.notes])]
@@ -215,7 +219,7 @@ def _with_trust(results: "MethodResults", config: Config, layout: Layout) -> "Me
     return replace(results, trust=trust)
 
 
-def _with_shuffle_check(run: "RunResults", layout: Layout) -> "RunResults":
+def _with_shuffle_check(run: "RunResults", layout: Layout, is_loaded: bool) -> "RunResults":
     from stagewise.methods.mvr.normalise import normalise_study
     from stagewise.shuffle.judge import CallCounts, judge
     from stagewise.shuffle.labels import draw_shuffles
@@ -233,8 +237,8 @@ def _with_shuffle_check(run: "RunResults", layout: Layout) -> "RunResults":
     outcomes: dict[str, CallCounts | str] = {}
     for results in run.methods:
         name, rule = results.method.name, results.view.rule
-        if name in plan.skipped:
-            outcomes[name] = plan.skipped[name]
+        if name in plan.skipped or (is_loaded and name not in METHOD_NAMES):
+            outcomes[name] = plan.skipped.get(name, "a loaded result never runs a method's file")
             continue
         shuffles = draw_shuffles(study.design, count, seed)
         found = count_calls(

@@ -11,6 +11,9 @@ from stagewise.seeds import derive_seed, random_stream
 from stagewise.simulate.declaration import Scenario
 from stagewise.simulate.studies import get_study
 
+SWEPT = "@"
+"""Parts a scenario's name from the value that a sweep gave it."""
+
 
 def plan_batches(replicates: int, size: int, finished: Iterable[range] = ()) -> list[range]:
     """Cover replicates 1 to `replicates` with the finished batches, and new ones in the gaps."""
@@ -45,19 +48,26 @@ class Batch:
     seed: int
     replicates: range
 
+    @property
+    def _drawn_as(self) -> str:
+        """The values of a sweep share their random numbers, so they differ by the setting alone."""
+        return self.scenario.partition(SWEPT)[0]
+
     def generate(self) -> Iterator[Any]:
         for number in self.replicates:
-            rng = random_stream(self.seed, self.study, self.scenario, number, "generate")
+            rng = random_stream(self.seed, self.study, self._drawn_as, number, "generate")
             yield get_study(self.study).generate(self.settings, rng)
 
     def fit(self, data_sets: Iterable[Any]) -> Iterator[Any]:
         for number, data in zip(self.replicates, data_sets, strict=True):
-            seed = derive_seed(self.seed, self.study, self.scenario, number, "fit")
+            seed = derive_seed(self.seed, self.study, self._drawn_as, number, "fit")
             yield get_study(self.study).fit(data, self.settings, seed)
 
     def score(self, data_sets: Iterable[Any], fits: Iterable[Any]) -> Iterator[Table]:
         for number, data, fitted in zip(self.replicates, data_sets, fits, strict=True):
             rows = get_study(self.study).score(data, fitted, self.settings)
+            if (example := rows.pop("example", None)) is not None and number > 1:
+                rows = {name: column[~example] for name, column in rows.items()}
             count = len(next(iter(rows.values()), ()))
             scenario = np.full(count, self.scenario, dtype=object)
             yield {"scenario": scenario, "replicate": np.full(count, number), **rows}

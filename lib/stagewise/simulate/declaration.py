@@ -1,7 +1,7 @@
 """What a simulation study tells the workflow about itself."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -32,7 +32,8 @@ class SimulationStudy:
     fit
         The methods' results, from the data set, the scenario and the replicate's own seed.
     score
-        Rows of labels and numbers, from the data set, the results and the scenario.
+        Rows of labels and numbers, from the data set, the results and the scenario. Rows that are
+        true in a column `example` are kept only of the first replicate, for a figure of one.
     summarise
         The tables, from every replicate's rows (with `scenario` and `replicate` added) and the
         scenarios by name. The user may have run only some scenarios, or added others. See
@@ -47,6 +48,10 @@ class SimulationStudy:
         Sentences for the terminal and the record, such as which rivals the study lacks.
     memory_mb, minutes
         What a cluster job needs to fit one replicate.
+    methods
+        The methods that it always fits, and whose blocks of the config it obeys.
+    aliases
+        For a key of the config, the scenarios' setting that does its job here.
     """
 
     name: str
@@ -62,3 +67,5 @@ class SimulationStudy:
     memory_mb: int = 1000
     minutes: float = 0.1
     libraries: tuple[str, ...] = ("numpy", "scipy")
+    methods: tuple[str, ...] = ()
+    aliases: Mapping[str, str] = field(default_factory=lambda: {"threshold.fdr": "fdr"})

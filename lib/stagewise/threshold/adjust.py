@@ -131,8 +131,8 @@ def spade(p_value: FloatArray, pi0: float, weights: str = "distribution") -> Flo
     observed = p_value[tested]
     alternative = alternative_moments(observed, pi0)
     weight = {"distribution": tail_weight, "local_fdr": local_fdr}[weights](observed, pi0)
-    to_null = _james_stein(observed, 1 / 2, 1 / 12)
-    to_alternative = _james_stein(observed, alternative.mean, alternative.variance)
+    to_null = james_stein(observed, 1 / 2, 1 / 12)
+    to_alternative = james_stein(observed, alternative.mean, alternative.variance)
     shrunken[tested] = weight * to_null + (1 - weight) * to_alternative
     return shrunken
 
@@ -171,7 +171,7 @@ def local_fdr(p_value: FloatArray, pi0: float) -> FloatArray:
     return np.minimum(pi0 * reciprocal, 1)[which]
 
 
-def _james_stein(p_value: FloatArray, mean: float, variance: float) -> FloatArray:
+def james_stein(p_value: FloatArray, mean: float, variance: float) -> FloatArray:
     """Equation 7."""
     squares = np.sum((p_value - mean) ** 2)
     factor = min(1.0, (len(p_value) - 1) * variance / squares) if squares > 0 else 0.0

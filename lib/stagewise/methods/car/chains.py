@@ -32,6 +32,8 @@ BINS = 96
 # The bins reach beyond zero and the score by this many root mean squares of the scores; but by at
 # most this many times their median size, so that a few huge scores do not make every bin coarse.
 _MARGIN, _WIDEST_MARGIN = 3.5, 8
+# About the root of the usual number of draws.
+_BATCH = 25
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class DrawMeans:
         Moran's I of one predictive replicate of the scores for each draw.
     squared_error
         The mean square difference between the scores and their replicates.
+    effective_draws
+        The effective sample size of the draws of μ, by the means of batches (Geyer 1992).
     """
 
     null_probability: FloatArray
@@ -57,6 +61,7 @@ class DrawMeans:
     marginal: FloatArray
     moran: FloatArray
     squared_error: float
+    effective_draws: FloatArray | None = None
 
 
 def bin_edges(scores: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -90,6 +95,8 @@ class Recorder:
         self._null, self._signal = np.zeros(len(scores)), np.zeros(size)
         self._histogram = np.zeros((size, BINS), dtype=np.float32)
         self._own, self._marginal = np.zeros((2, 3, size))
+        # Of μ: the open batch's sum, all draws' squares, and the closed batches' sums and squares.
+        self._batch, self._squares, self._batches, self._batch_squares = np.zeros((4, size))
         self._moran: list[float] = []
         self._draws, self._squared_error = 0, 0.0
 
@@ -110,6 +117,12 @@ class Recorder:
         self._draws += 1
         if not self._in_full:
             return
+        self._batch += signal
+        self._squares += signal * signal
+        if self._draws % _BATCH == 0:
+            self._batches += self._batch
+            self._batch_squares += self._batch**2
+            self._batch[:] = 0
         chance, kept = odds / (1 + odds), noise / spread
         mean = scores - kept * (scores - expected)
         self._signal += chance * mean
@@ -132,7 +145,12 @@ class Recorder:
         self._squared_error += noise + np.square(scores - fitted).sum() / np.sum(~self._missing)
 
     def tally(self) -> DrawMeans:
-        count = self._draws
+        count, batches = self._draws, self._draws // _BATCH
+        effective = np.full(len(self._batch), np.nan)
+        if batches > 1:
+            variance = self._squares / count - ((self._batches + self._batch) / count) ** 2
+            of_sums = (self._batch_squares - self._batches**2 / batches) / (batches - 1)
+            effective = np.minimum(count * _BATCH * variance / np.maximum(of_sums, 1e-300), count)
         return DrawMeans(
             np.where(self._missing, np.nan, self._null / count),
             self._signal / count,
@@ -141,6 +159,7 @@ class Recorder:
             self._marginal / count,
             np.array(self._moran),
             float(self._squared_error / count),
+            effective,
         )
 
 

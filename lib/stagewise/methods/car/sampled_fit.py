@@ -4,7 +4,7 @@ R-hat and the effective sample sizes are those of Vehtari et al. (2021). They ta
 draws as chains × draws.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
@@ -148,11 +148,14 @@ def combine(scores: FloatArray, chains: Sequence[Chain]) -> InclusionPosterior:
     )
 
 
-def interval_if_included(scores: FloatArray, chains: Sequence[Chain]) -> FloatArray:
-    """Features × the ends of the 95% interval of μ, given that the feature has a signal."""
+def interval_if_included(
+    scores: FloatArray, chains: Sequence[Chain], levels: Iterable[float] = INTERVAL
+) -> FloatArray:
+    """Features × the ends of the 95% interval of μ, or other quantiles,
+    given that the feature has a signal."""
     histogram = _histogram(chains)
     included = histogram.sum(axis=1)
-    return np.column_stack([histogram_quantile(histogram, scores, q * included) for q in INTERVAL])
+    return np.column_stack([histogram_quantile(histogram, scores, q * included) for q in levels])
 
 
 def _histogram(chains: Sequence[Chain]) -> np.ndarray:
@@ -183,7 +186,7 @@ def combine_step(
     `runs` gives the chains of one contrast and neighbourhood, so that few are held at once.
     """
     parameters, compared, sensitivity = list[Row](), list[Row](), list[Row]()
-    posteriors, verdicts, independent, moran = [], [], [], []
+    posteriors, verdicts, independent, moran, effective = [], [], [], [], []
     notes = [note for neighbours in each for note in neighbours.notes]
     for contrast, (level, z) in enumerate(zip(scores.levels, scores.z.T, strict=True)):
         for index, neighbours in enumerate(each):
@@ -193,6 +196,7 @@ def combine_step(
             if index == 0:
                 posteriors.append(posterior)
                 verdicts.append(verdict)
+                effective.append(np.array([chain.tally.effective_draws for chain in chains]).sum(0))
                 sensitivity += [key | row for row in _sensitivity_rows(done, options)]
             replicates = np.concatenate([chain.tally.moran for chain in chains])
             moran.append(replicates)
@@ -220,6 +224,7 @@ def combine_step(
     columns = {
         "chain_range": np.column_stack([verdict.probability_range for verdict in verdicts]),
         "chains_agree": np.tile(agree, (len(scores.z), 1)),
+        "effective_sample_size": np.where(np.isnan(scores.z), np.nan, np.column_stack(effective)),
     }
     tables = {"parameters": parameters, "neighbourhoods": compared, "sensitivity": sensitivity}
     details = {

@@ -1,6 +1,9 @@
-"""Zcut's figures (Ishwaran and Rao 2005, Figures 1, 2 and 10)."""
+"""Zcut's figures (Ishwaran and Rao 2005, Figures 1 to 3, 5, 6, 8 and 10)."""
+
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stagewise.arrays import FloatArray
@@ -19,6 +22,8 @@ from stagewise.figures.view import MethodView
 from stagewise.linear.model import solutions_of
 from stagewise.linear.solver import Solution, unweighted
 from stagewise.methods.zcut.scores import BENCHMARK_PERCENTILES, equal_variance_benchmark
+
+_Z_CUTOFF = 1.96
 
 
 def shrinkage(view: MethodView) -> Figure:
@@ -55,9 +60,32 @@ def zcut_against_z(view: MethodView) -> Figure:
     for axes, values in zip(grid, (_zcut(view), fit.columns["z"]), strict=True):
         for chosen, color, label in kinds:
             points(axes, values[chosen, -1], values[chosen, -2], color, label)
-    handles, labels = grid[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=4, markerscale=2)
+    if len(view.titles) > 2 and view.study.design.against_baseline:
+        _mark_third_contrast(view, *grid)
+    keys = {key.get_label(): key for axes in grid for key in axes.get_legend_handles_labels()[0]}
+    figure.legend(handles=list(keys.values()), loc="outside upper center", ncols=4, markerscale=2)
     return figure
+
+
+def _mark_third_contrast(view: MethodView, by_zcut: Axes, by_z: Axes) -> None:
+    """Figure 1 marks the calls of the contrast before; Figure 8, the Z-test's sawtooth patterns."""
+    z, call = view.fit.columns["z"], view.calls[:, -3]
+    passes = np.abs(z) >= _Z_CUTOFF
+    sawtooth = np.sign(z[:, -3]) * (passes[:, -3] & ~passes[:, -2] & passes[:, -1])
+    marks = (
+        (by_zcut, _zcut(view), call, "black", f"{{}} in {view.titles[-3]}"),
+        (by_z, z, sawtooth, PALETTE[3], f"sawtooth at Z = {_Z_CUTOFF}, first {{}}"),
+    )
+    for axes, values, sign, colour, label in marks:
+        for side, marker, word in ((1, "^", "up"), (-1, "v", "down")):
+            x, y = values[sign == side, -1], values[sign == side, -2]
+            look: dict[str, Any] = {
+                "fillstyle": "none",
+                "markersize": 3.5,
+                "markeredgewidth": 0.5,
+                "color": colour,
+            }
+            axes.plot(x, y, marker, label=label.replace("{}", word, 1), rasterized=True, **look)
 
 
 def _zcut(view: MethodView) -> FloatArray:

@@ -10,10 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, IntArray, Table, TextArray, indicators
+from stagewise.arrays import BoolArray, IntArray, Table, TextArray, has_missing, indicators
+from stagewise.config.resolve import default_options
 from stagewise.fit.declaration import FigureInfo
+from stagewise.messages import InputError
+from stagewise.methods import method_of_run
 from stagewise.patterns.mapping import map_patterns
 from stagewise.seeds import random_stream
+from stagewise.simulate.bench import calls_of, fit_method
 from stagewise.simulate.declaration import Scenario, SimulationStudy, Tables
 from stagewise.simulate.studies.calibration.data import (
     Experiment,
@@ -48,13 +52,22 @@ class Outcome:
 def fit_methods(data: Experiment, scenario: Scenario, seed: int) -> dict[str, Outcome]:
     """The reference and the scenario's methods; with a hidden batch, also the best one could do."""
     from stagewise.preprocess.centring import centre_bulk
+    from stagewise.preprocess.prepare import prepare
     from stagewise.preprocess.weighting import weigh_by_quality
 
     study = Study.from_arrays(data.values.astype(np.float64), data.groups)
-    plain = study.design
+    every, plain = study.features.ids, study.design
+    if data.is_counts:
+        study = prepare(study, default_options("preprocess", scale="counts", normalisation="tmm"))
     study = weigh_by_quality(study, scenario.get("quality_weights", "none"))
     study = replace(study, design=replace(plain, subjects=data.subjects))
     names = dict.fromkeys([REFERENCE, *scenario["methods"]])
+    if has_missing(study.values) and (
+        unable := [n for n in names if not method_of_run(n).takes_missing]
+    ):
+        raise InputError(
+            f"{unable[0]} cannot use the matrix's missing values; take it out of methods."
+        )
     if "car" in names:
         study = _on_one_chromosome(study)
     # The reference stands for limma, which does not look for a shifted bulk, and gives all
@@ -80,26 +93,28 @@ def fit_methods(data: Experiment, scenario: Scenario, seed: int) -> dict[str, Ou
         ):
             told = replace(study, design=replace(study.design, covariates=covariates))
             outcomes[KNOWN_BATCH] = _outcome(REFERENCE, told, scenario, seed)
+    if len(study.features) < len(every):
+        tested = np.isin(every, study.features.ids)
+        outcomes = {name: _among_all(outcome.calls, tested) for name, outcome in outcomes.items()}
     return outcomes
 
 
-def _outcome(name: str, study: Study, scenario: Scenario, seed: int) -> Outcome:
-    from stagewise.config.resolve import default_options
-    from stagewise.methods import get_method
-    from stagewise.threshold.decide import call_matrix
-    from stagewise.threshold.rule import rule_for
+def _among_all(calls: IntArray, tested: BoolArray) -> Outcome:
+    """The calls of the features that passed the filter for low counts, among all features."""
+    every = np.zeros((len(tested), calls.shape[1]), dtype=np.int8)
+    every[tested] = calls
+    return Outcome(every)
 
-    method = get_method(name)
-    fit = method.fit(study, default_options(name, **scenario["options"].get(name, {})), seed, 1)
-    rule = rule_for(default_options("threshold", fdr=scenario["fdr"]), method.threshold)
-    calls = call_matrix(fit, rule)
+
+def _outcome(name: str, study: Study, scenario: Scenario, seed: int) -> Outcome:
+    method, fit = method_of_run(name), fit_method(name, study, scenario, seed)
+    calls = calls_of(name, fit, scenario)
     own = method.pattern_columns(fit, calls) if method.pattern_columns else {}
     return Outcome(calls, own, fit.bounded)
 
 
 def _of_summed_cells(cells: Study, scenario: Scenario, seed: int) -> Outcome:
     """Take the samples for cells, draw their reads, and analyse each subject's sums as counts."""
-    from stagewise.config.resolve import default_options
     from stagewise.preprocess.prepare import prepare
 
     assert cells.design.subjects is not None
@@ -109,10 +124,8 @@ def _of_summed_cells(cells: Study, scenario: Scenario, seed: int) -> Outcome:
     groups = cells.design.groups[members.argmax(axis=0)]
     summed = Study.from_arrays(reads @ members, groups)
     kept = prepare(summed, default_options("preprocess", scale="counts"))
-    calls = np.zeros((len(reads), len(summed.design.hypotheses)), dtype=np.int8)
     tested = np.isin(summed.features.ids, kept.features.ids)
-    calls[tested] = _outcome("zcut", kept, scenario, seed).calls
-    return Outcome(calls)
+    return _among_all(_outcome("zcut", kept, scenario, seed).calls, tested)
 
 
 def _on_one_chromosome(study: Study) -> Study:
@@ -262,4 +275,5 @@ STUDY = SimulationStudy(
         "interaction is left out, as it has no contrasts; the interaction study judges it.",
     ),
     memory_mb=1500,
+    methods=(REFERENCE,),
 )

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from stagewise.arrays import FloatArray, IntArray
 from stagewise.locations import EXAMPLE
-from stagewise.messages import InputError
-from stagewise.methods import METHOD_NAMES, get_method
+from stagewise.simulate.bench import method_problems
 from stagewise.simulate.declaration import Scenario
+from stagewise.simulate.studies.calibration.own_noise import own_noise, thinned_counts
 
 # Features × samples of the example, which bound an experiment that borrows its noise.
 EXAMPLE_SHAPE = (12_625, 90)
@@ -64,6 +64,7 @@ class Experiment:
     truth: IntArray
     batch: FloatArray | None
     subjects: IntArray | None = None
+    is_counts: bool = False
 
 
 def simulate_experiment(
@@ -71,13 +72,17 @@ def simulate_experiment(
 ) -> Experiment:
     """One data set; `config/studies/calibration.yaml` describes the settings.
 
-    Real noise comes from `residuals`, or else from the example's.
+    Real noise comes from `residuals`, or else from the scenario's `data` or the example.
     """
     sizes, features = scenario["group_sizes"], scenario["features"]
     groups = np.repeat(np.arange(len(sizes)), sizes)
     subjects = subjects_of(scenario)
     # Each subject's intercepts are a further column of noise.
     shape = (features, len(groups) + (0 if subjects is None else int(subjects.max()) + 1))
+    own = own_noise(scenario, shape[1]) if scenario.get("data") else None
+    if own is not None:
+        residuals, features = own.residuals, min(features, len(own.residuals))
+        shape = (features, shape[1])
     if scenario["noise"] == "real":
         source = example_residuals() if residuals is None else residuals
         noise, sd = borrowed_noise(source, shape, rng)
@@ -87,8 +92,8 @@ def simulate_experiment(
     if subjects is not None:
         lowest, highest = scenario["subject_share"]
         share = rng.uniform(lowest, highest, (features, 1))
-        own, intercepts = np.split(noise, [len(groups)], axis=1)
-        noise = np.sqrt(1 - share) * own + np.sqrt(share) * intercepts[:, subjects]
+        within, intercepts = np.split(noise, [len(groups)], axis=1)
+        noise = np.sqrt(1 - share) * within + np.sqrt(share) * intercepts[:, subjects]
     if scenario["group_sd"]:
         noise *= np.array(scenario["group_sd"])[groups]
     if scenario["group_variance_df"]:
@@ -104,6 +109,9 @@ def simulate_experiment(
     least, most = scenario["effect"]
     size = rng.uniform(least, most, (features, 1))
     means = np.insert(truth * size, 0, 0, axis=1)[:, groups]
+    if own is not None and own.counts is not None:
+        reads = thinned_counts(own, rng.permutation(len(own.counts))[:features], means, rng)
+        return Experiment(reads.astype(np.float32), groups, truth, None, is_counts=True)
     if scenario["response_sd"]:
         direction = np.sign(truth.sum(axis=1, keepdims=True))
         means += direction * size * rng.normal(0, scenario["response_sd"], len(groups))
@@ -144,7 +152,7 @@ def borrowed_noise(
 ) -> tuple[FloatArray, FloatArray]:
     """Random rows and columns of real residuals over their features' SDs, and those SDs."""
     rows = residuals[rng.permutation(len(residuals))[: shape[0]]]
-    sd = rows.std(axis=1, keepdims=True)
+    sd = np.nanstd(rows, axis=1, keepdims=True)
     return rows[:, rng.permutation(rows.shape[1])[: shape[1]]] / sd, sd
 
 
@@ -234,34 +242,18 @@ def scenario_problems(scenario: Scenario) -> list[str]:
     demands |= detection_demands(scenario)
     for key in ("group_variance_df", "batch_sd", "response_sd"):
         demands[f"{key} cannot be negative."] = scenario[key] >= 0
-    if scenario["noise"] == "real":
+    if scenario.get("data"):
+        demands["a matrix is given, so noise must be real."] = scenario["noise"] == "real"
+    elif scenario["noise"] == "real":
         demands[f"real noise has at most {features} features and {samples} samples."] = (
             scenario["features"] <= features and sum(sizes) <= samples
         )
+    if scenario["noise"] == "real":
         demands["real noise has its own tails, so tail_df must be 0."] = not scenario["tail_df"]
-    return [text for text, met in demands.items() if not met] + _method_problems(scenario)
-
-
-def _method_problems(scenario: Scenario) -> list[str]:
-    from stagewise.config.resolve import default_options
-
-    problems, has_gaps = [], scenario["missing"] or scenario.get("detection_limit")
-    for name in scenario["methods"]:
-        if name not in METHOD_NAMES or not get_method(name).per_contrast:
-            usable = [known for known in METHOD_NAMES if get_method(known).per_contrast]
-            problems.append(f'methods has "{name}", but the choices are {", ".join(usable)}.')
-        elif has_gaps and not get_method(name).takes_missing:
-            problems.append(f"{name} cannot use missing values; take it out of methods.")
-        elif scenario.get("subjects", "none") != "none" and not get_method(name).takes_subjects:
-            problems.append(f"{name} cannot allow for subjects; take it out of methods.")
-        elif min(scenario["group_sizes"], default=2) < get_method(name).smallest_group:
-            problems.append(f"{name} needs groups of at least {get_method(name).smallest_group}.")
-    for name, changes in scenario["options"].items():
-        if name not in METHOD_NAMES or not isinstance(changes, dict):
-            problems.append(f"options.{name} must name a method, and hold its settings.")
-            continue
-        try:
-            default_options(name, **changes)
-        except InputError as error:
-            problems += error.problems
-    return problems
+    needs = {
+        ("takes_missing", "use missing values"): scenario["missing"]
+        or scenario.get("detection_limit"),
+        ("takes_subjects", "allow for subjects"): kind != "none",
+    }
+    unmet = [text for text, met in demands.items() if not met]
+    return unmet + method_problems(scenario, sizes, *(need for need in needs if needs[need]))

@@ -12,6 +12,7 @@ from stagewise.figures.style import GUIDE, category_style, message, panels
 from stagewise.methods import METHOD_NAMES
 
 _FEWEST_IN_BAND = 50
+_LABELS = {"moderated_t": "limma (moderated_t)"}
 
 
 def error_rate(tables: Mapping[str, pd.DataFrame]) -> Figure:
@@ -94,7 +95,15 @@ def _dots(axes: Axes, rows: pd.DataFrame, value: str, error: str, whole: pd.Data
         middle, reach = own[value].to_numpy(), 2 * own[error].fillna(0).to_numpy()
         style = category_style(METHOD_NAMES.index(method) if method in METHOD_NAMES else 9 + index)
         bars = [np.minimum(reach, middle), reach]
-        axes.errorbar(middle, height, xerr=bars, ms=3.5, elinewidth=0.7, label=method, **style)
+        axes.errorbar(
+            middle,
+            height,
+            xerr=bars,
+            ms=3.5,
+            elinewidth=0.7,
+            label=_LABELS.get(method, method),
+            **style,
+        )
 
 
 def _with_legend(figure: Figure, axes: Axes) -> Figure:

@@ -25,6 +25,7 @@ from stagewise.methods.car.graphs import (
 )
 from stagewise.methods.scott_berger.inclusion import CarPrior, InclusionPosterior, InclusionPrior
 from stagewise.seeds import random_stream
+from stagewise.simulate.bench import READING, calls_of, fit_method, method_problems
 from stagewise.simulate.declaration import Scenario, SimulationStudy, Tables
 from stagewise.study import Study
 
@@ -71,14 +72,17 @@ def pathway(features: int, samples: int, scale: float, rng: np.random.Generator)
     return _tested(values, shift, tuple(BLOCKS), rng.permutation(features))
 
 
-def misspecified(features: int, samples: int, scale: float, rng: np.random.Generator) -> Replicate:
+def misspecified(
+    features: int, samples: int, scale: float, rng: np.random.Generator, cascade: str = "mean"
+) -> Replicate:
     """A signal cascades through two sets; the known sets lack genes, and 30 others share noise."""
     shift = np.zeros(features)
     for block in BLOCKS[list(ACTIVE)]:
         parent = rng.normal(2.5, 0.75)
         children = rng.normal(0.92 * parent, 0.75, 7)
-        # The paper prints the children's sum, which would give effects of about 15 SDs.
-        rest = rng.normal(0.92 * children.mean(), 0.75, len(block) - 8)
+        # The paper prints the children's sum, which gives effects of about 15 SDs.
+        passed_on = children.sum() if cascade == "sum" else children.mean()
+        rest = rng.normal(0.92 * passed_on, 0.75, len(block) - 8)
         shift[rng.permutation(block)] = scale * np.array([parent, *children, *rest])
     values = rng.standard_normal((features, 2 * samples))
     sharing = rng.choice(np.setdiff1d(np.arange(features), BLOCKS), 30, replace=False)
@@ -120,14 +124,15 @@ def _tested(
 # -- The methods that each design compares
 
 QUANTILES = np.arange(1, 40, 2) / 40
-_PROBABILITY, _FDR, _SAM_FDRS = 0.95, 0.05, (0.05, 0.10, 0.15)
+_PROBABILITY, _SAM_FDRS = 0.95, (0.05, 0.10, 0.15)
 
 
 @dataclass(frozen=True)
 class Outcome:
     """One method's results for the features in `rows`.
 
-    `evidence` ranks them, `calls` has a list for each rule, and `curves` hold `QUANTILES`.
+    `evidence` ranks them, `calls` has a list for each rule, and `curves` hold `QUANTILES`. So does
+    `example`, which is kept only of the first replicate.
     """
 
     rows: IntArray
@@ -135,6 +140,7 @@ class Outcome:
     calls: dict[str, BoolArray]
     figures: dict[str, float] = field(default_factory=dict)
     curves: dict[str, FloatArray] = field(default_factory=dict)
+    example: dict[str, FloatArray] = field(default_factory=dict)
 
 
 def fit_all(data: Replicate, scenario: Scenario, seed: int) -> dict[str, Outcome]:
@@ -145,7 +151,7 @@ def fit_all(data: Replicate, scenario: Scenario, seed: int) -> dict[str, Outcome
     from stagewise.config.resolve import default_options
     from stagewise.methods.scott_berger.posterior import scott_berger
 
-    size, design = len(data.z), scenario["design"]
+    size, design, fdr = len(data.z), scenario["design"], scenario["fdr"]
     everything, published = np.arange(size), CarPrior(scenario["alpha"])
     usual = default_options("car", model="autoregressive")
     default = CarPrior(usual["alpha"], usual["min_noise_variance"], 1 - usual["max_changed"])
@@ -175,10 +181,14 @@ def fit_all(data: Replicate, scenario: Scenario, seed: int) -> dict[str, Outcome
         add("car_default", set_graph(size, data.sets, balanced=True), usual["d"])
 
     outcomes = {name: _car(data.z, name, *model, scenario, seed) for name, model in models.items()}
-    outcomes["scott_berger"] = _bayesian(everything, scott_berger(data.z, InclusionPrior()))
+    outcomes["scott_berger"] = _bayesian(everything, scott_berger(data.z, InclusionPrior()), fdr)
     if data.values is not None:
-        outcomes["car_regional"] = _regional(data.z, data.values, models["car_default"][0])
+        outcomes["car_regional"] = _regional(data.z, data.values, models["car_default"][0], fdr)
         outcomes["sam"] = _sam(data.values, seed)
+        for name in scenario["methods"]:
+            fit = fit_method(name, _two_groups(data.values), scenario, seed)
+            calls = {f"fdr_{fdr:.2f}": calls_of(name, fit, scenario)[:, 0] != 0}
+            outcomes[name] = Outcome(everything, np.nan_to_num(np.abs(fit.statistic[:, 0])), calls)
     return outcomes
 
 
@@ -205,7 +215,7 @@ def _car(
         for n in range(scenario["chains"])
     ]
     posterior, observed = combine(z, chains), morans_i(graph, z)
-    outcome = _bayesian(rows, posterior)
+    outcome = _bayesian(rows, posterior, scenario["fdr"])
     replicates = np.concatenate([chain.tally.moran for chain in chains])
     outcome.figures.update(
         morans_i=observed,
@@ -216,6 +226,12 @@ def _car(
         width = np.diff(interval_if_included(z, chains))[:, 0]
         for index in ACTIVE:
             outcome.figures[f"width_set_{index + 1}"] = width[np.isin(rows, BLOCKS[index])].mean()
+            first = np.flatnonzero(rows == BLOCKS[index, 0])[0]
+            outcome.example[f"signal_set_{index + 1}"] = interval_if_included(z, chains, QUANTILES)[
+                first
+            ]
+    outcome.example["morans_i_predicted"] = np.quantile(replicates, QUANTILES)
+    outcome.example["morans_i"] = np.full(len(QUANTILES), observed)
     if scenario["design"] == "ising":
         rho = posterior.draws[..., 3]
         outcome.figures.update(rho=rho.mean(), rho_bound=prior_field.rho_bounds[1])
@@ -224,28 +240,28 @@ def _car(
     return outcome
 
 
-def _regional(z: FloatArray, values: FloatArray, graph: Graph) -> Outcome:
+def _regional(z: FloatArray, values: FloatArray, graph: Graph, fdr: float) -> Outcome:
     from stagewise.linear.residuals import standardised_residuals
     from stagewise.methods.car.regional import regional_posteriors
     from stagewise.methods.car.regions import regions_of
 
     residuals = standardised_residuals(_two_groups(values))
     null = regional_posteriors(z, regions_of(graph).members, residuals)[0].null_probability
-    return Outcome(np.arange(len(z)), -null, _calls(null), {"p": float(null.mean())})
+    return Outcome(np.arange(len(z)), -null, _calls(null, fdr), {"p": float(null.mean())})
 
 
 def _two_groups(values: FloatArray) -> Study:
     return Study.from_arrays(values, np.repeat([0, 1], values.shape[1] // 2))
 
 
-def _calls(null: FloatArray) -> dict[str, BoolArray]:
+def _calls(null: FloatArray, fdr: float) -> dict[str, BoolArray]:
     return {
         f"probability_{_PROBABILITY:.2f}": 1 - null >= _PROBABILITY,
-        f"fdr_{_FDR:.2f}": bayesian_fdr(null) <= _FDR,
+        f"fdr_{fdr:.2f}": bayesian_fdr(null) <= fdr,
     }
 
 
-def _bayesian(rows: IntArray, posterior: InclusionPosterior) -> Outcome:
+def _bayesian(rows: IntArray, posterior: InclusionPosterior, fdr: float) -> Outcome:
     null = posterior.null_probability
     figures = {
         "p": float(posterior.draws[..., 0].mean()),
@@ -253,7 +269,9 @@ def _bayesian(rows: IntArray, posterior: InclusionPosterior) -> Outcome:
         "marginal_waic": posterior.marginal_waic,
         "rmspe": posterior.rmspe,
     }
-    return Outcome(rows, -null, _calls(null), figures)
+    draws = zip(("p", "noise", "slab"), np.moveaxis(posterior.draws, 2, 0), strict=False)
+    example = {name: np.quantile(own, QUANTILES) for name, own in draws}
+    return Outcome(rows, -null, _calls(null, fdr), figures, example=example)
 
 
 def _sam(values: FloatArray, seed: int) -> Outcome:
@@ -308,7 +326,7 @@ _OTHERS = {
     ("misspecified", "car_sets"): {"rmspe": 0.7590, "waic": 2778.6636, "morans_i_p": 0.1175},
 }
 
-PRINTED = {
+PRINTED: dict[tuple[str, ...], float] = {
     (*key, quantity): value
     for key, values in _ERRORS.items()
     for quantity, value in zip(("fnp", "fdp", "mcp"), values, strict=True)
@@ -317,6 +335,7 @@ PRINTED = {
     for key, values in _OTHERS.items()
     for quantity, value in values.items()
 }
+PRINTED |= {(scenario + READING, *rest): value for (scenario, *rest), value in PRINTED.items()}
 
 
 # -- Scores and tables
@@ -327,6 +346,7 @@ _WITH_SAMPLES = {
     "misspecified": misspecified,
 }
 _FALSE_POSITIVE_RATES = np.linspace(0, 1, 41) ** 2
+_EXAMPLE = "example"
 _TABLES = {
     "errors": ("fnp", "fdp", "mcp", "true_calls"),
     "auc": ("auc",),
@@ -340,6 +360,8 @@ def _generate(scenario: Scenario, rng: np.random.Generator) -> Replicate:
     features, scale = scenario["features"], scenario["effect_scale"]
     if scenario["design"] == "ising":
         return ising(features, scenario["interaction"], scale, rng)
+    if scenario["design"] == "misspecified":
+        return misspecified(features, scenario["samples"], scale, rng, scenario["cascade"])
     return _WITH_SAMPLES[scenario["design"]](features, scenario["samples"], scale, rng)
 
 
@@ -354,9 +376,19 @@ def _score(data: Replicate, outcomes: Mapping[str, Outcome], scenario: Scenario)
         curves = {name: (QUANTILES, values) for name, values in outcome.curves.items()}
         for name, curve in (curves | {"roc": (_FALSE_POSITIVE_RATES, sensitivity)}).items():
             rows += [(method, "", name, at, value) for at, value in zip(*curve, strict=True)]
+    summaries = len(rows)
+    for name, values in (("z", data.z), ("changed", data.changed)):
+        rows += [("", _EXAMPLE, name, at, value) for at, value in enumerate(values)]
+    for method, outcome in ((m, o) for m, o in outcomes.items() if o.example):
+        curves = {name: (QUANTILES, values) for name, values in outcome.example.items()}
+        for name, curve in (
+            curves | {"probability": (outcome.rows.astype(float), 1 + outcome.evidence)}
+        ).items():
+            rows += [(method, _EXAMPLE, name, *point) for point in zip(*curve, strict=True)]
     kinds = {"method": object, "rule": object, "measure": object, "at": float, "result": float}
     columns = zip(kinds.items(), zip(*rows, strict=True), strict=True)
-    return {name: np.array(column, dtype=kind) for (name, kind), column in columns}
+    table: Table = {name: np.array(column, dtype=kind) for (name, kind), column in columns}
+    return table | {"example": np.arange(len(rows)) >= summaries}
 
 
 def _errors(called: BoolArray, changed: BoolArray) -> dict[str, float]:
@@ -382,6 +414,8 @@ def _summarise(scores: "pd.DataFrame", scenarios: Mapping[str, Scenario]) -> Tab
     from stagewise.simulate.summary import beside_printed, monte_carlo
 
     by = ["scenario", "method", "rule", "measure"]
+    is_example = scores["rule"] == _EXAMPLE
+    example, scores = scores[is_example].drop(columns=["rule", "replicate"]), scores[~is_example]
     summary = monte_carlo(scores, [*by, "at"], ["result"]).drop(columns="quantity")
     summary = summary.rename(columns={"measure": "quantity"})
     on_curve = summary["at"].notna()
@@ -393,6 +427,7 @@ def _summarise(scores: "pd.DataFrame", scenarios: Mapping[str, Scenario]) -> Tab
     return tables | {
         "roc": curves[roc].rename(columns={"at": "false_positive_rate"}).drop(columns="quantity"),
         "ising": curves[~roc].rename(columns={"at": "quantile"}),
+        "example": example,
     }
 
 
@@ -406,8 +441,12 @@ def _check(scenario: Scenario) -> list[str]:
         "alpha must be at least 1.": scenario["alpha"] >= 1,
         "sweeps and burn_in must be at least 100.": min(scenario["sweeps"], scenario["burn_in"])
         > 99,
+        "cascade must be mean or sum.": scenario["cascade"] in ("mean", "sum"),
+        "fdr must lie between 0 and 1.": 0 < scenario["fdr"] < 1,
+        "car is fitted already; take it out of methods.": "car" not in scenario["methods"],
     }
-    return [text for text, met in demands.items() if not met]
+    unmet = [text for text, met in demands.items() if not met]
+    return unmet + method_problems(scenario, [scenario["samples"]])
 
 
 STUDY = SimulationStudy(
@@ -417,7 +456,7 @@ STUDY = SimulationStudy(
     fit=fit_all,
     score=_score,
     summarise=_summarise,
-    tables=(*_TABLES, "roc", "ising"),
+    tables=(*_TABLES, "roc", "ising", "example"),
     figures=(
         FigureInfo(
             "roc",
@@ -431,9 +470,26 @@ STUDY = SimulationStudy(
             "ρ stays near its bound as d grows, and every d can predict the observed Moran's I.",
             "stagewise.simulate.studies.car.figures:ising",
         ),
+        *(
+            FigureInfo(name, title, "From the first replicate.", f"{__name__}.figures:{name}")
+            for name, title in (
+                ("data", "Figures 7, 8, 11 and 13: the scores"),
+                ("posteriors", "Figures 3 and 4: the parameters"),
+                ("signals", "Figure 5: two genes' signals"),
+                ("inclusion", "Figures 10 and 14: inclusion probabilities"),
+                ("predicted_moran", "Figure 15: Moran's I"),
+            )
+        ),
+        FigureInfo("priors", "Figure 6", "They differ near zero.", f"{__name__}.figures:priors"),
     ),
     check=_check,
-    notes=("Each printed value comes from a single data set; ours is a mean over replicates.",),
+    notes=(
+        "Each printed value comes from a single data set; ours is a mean over replicates.",
+        "The scenarios that end in _print_reading give the print: with an alpha of 15 where the "
+        "text has 150, or with the sum of the children, as printed, where we take their mean.",
+    ),
+    aliases={"threshold.fdr": "fdr"}
+    | {f"car.{key}": key for key in ("alpha", "chains", "sweeps", "burn_in")},
     minutes=0.5,
     libraries=("numpy", "scipy", "numba"),
 )

@@ -6,16 +6,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stagewise.arrays import BoolArray, FloatArray, IntArray, Table
+from stagewise.arrays import TIE, BoolArray, FloatArray, IntArray, Table
+from stagewise.design import Hypothesis
 from stagewise.error_rates import benjamini_hochberg
 from stagewise.fit.declaration import FigureInfo
+from stagewise.seeds import random_stream
+from stagewise.simulate.bench import READING, fit_method, method_problems
 from stagewise.simulate.declaration import Scenario, SimulationStudy, Tables
+from stagewise.study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from stagewise.methods.interaction.layouts import InteractionLayout
+
 # What the tables call the tests that are not one statistic with one permutation scheme.
 TABLED, GUARDED, NO_SCHEME = "F1 tabled", "FGen with floor", "none"
+PRINT_SCHEME = f"residual_restricted{READING}"
 
 SCHEMES = {
     "residual_unrestricted": (True, False),
@@ -82,8 +89,12 @@ def check(scenario: Scenario) -> list[str]:
         in ("gene", "pooled"),
         "permutations must be at least 1.": scenario["permutations"] >= 1,
         "alpha must lie between 0 and 1.": 0 < scenario["alpha"] < 1,
+        "methods needs two lines and two probes.": not scenario.get("methods")
+        or len(sizes) == scenario["probes"] == 2,
     }
-    return [text for text, met in demands.items() if not met]
+    needs = ("has_p_values", "give p-values"), ("takes_contrasts", "take a contrast")
+    unmet = [text for text, met in demands.items() if not met]
+    return unmet + method_problems(scenario, sizes, *needs)
 
 
 # -- Testing and scoring one experiment
@@ -137,10 +148,51 @@ def fit(data: Replicate, scenario: Scenario, seed: int) -> Outcome:
             rows |= zip(((name, s) for s in STATISTICS), permutation_p_values(counts), strict=True)
             if pooled:
                 rows[name, GUARDED] = weigh(layout, observed, counts, "FGen", pooled).p_value
+        if (
+            "residual_restricted" in scenario["schemes"]
+            and not pooled
+            and np.ptp(layout.sizes) == 0
+        ):
+            as_printed = _shared_permutations(layout, observed.statistics, len(permutations), seed)
+            rows |= zip(((PRINT_SCHEME, s) for s in STATISTICS), as_printed, strict=True)
         for test, p_value in rows.items():
             found[effect, *test] = np.ones(genes)
             found[effect, *test][layout.genes] = p_value
+        for name in scenario.get("methods", ()):
+            p_value = fit_method(
+                name, _as_study(values, data.lines, scenario), scenario, seed
+            ).p_value
+            assert p_value is not None
+            found[effect, NO_SCHEME, name] = p_value[:, 0]
     return Outcome(list(found), np.array(list(found.values())))
+
+
+def _shared_permutations(
+    layout: "InteractionLayout", observed: FloatArray, count: int, seed: int
+) -> FloatArray:
+    """Statistics × genes: the p-values of the restricted residual permutation that gives the print.
+
+    One order of a line's values serves all lines and genes, and a tie counts as half.
+    """
+    from stagewise.methods.interaction.statistics import f_statistics
+
+    lines = layout.groups.max() + 1
+    each = len(layout.groups) // lines * layout.blocks[0].probes
+    order = random_stream(seed, "shared").permuted(np.tile(np.arange(each), (count, 1)), axis=1)
+    orders = np.hstack([order + each * line for line in range(lines)])
+    squares = np.concatenate([layout.squares(b.residuals, orders) for b in layout.blocks], axis=2)
+    scale = np.concatenate([np.mean(b.residuals**2, axis=(0, 1)) for b in layout.blocks])
+    null = np.empty((count, *observed.shape))
+    f_statistics(squares, layout.interaction_df, layout.freedom, layout.weights, scale, null)
+    return np.mean((null > observed * (1 + TIE)) / 2 + (null >= observed * (1 - TIE)) / 2, axis=0)
+
+
+def _as_study(values: FloatArray, lines: IntArray, scenario: Scenario) -> Study:
+    """Two lines and two probes as a study whose one contrast is the interaction."""
+    if scenario["layout"] == "split_plot":
+        return Study.from_arrays(values[:, 0] - values[:, 1], lines)
+    study = Study.from_arrays(values.reshape(len(values), -1), np.concatenate([lines, lines + 2]))
+    return study.with_hypotheses([Hypothesis("interaction", np.array([[0.0, 1, 1, -1]]))])
 
 
 def score(data: Replicate, outcome: Outcome, scenario: Scenario) -> Table:
@@ -195,6 +247,7 @@ _PRINTED = {
         "null-bgh": (10.75, 8.38, 8.07, 10.79, 5.02, 6.38, 6.73),
     },
 }
+_PRINTED[PRINT_SCHEME] = _PRINTED["residual_restricted"]
 
 
 def summarise(scores: "pd.DataFrame", scenarios: Mapping[str, Scenario]) -> Tables:
@@ -242,6 +295,11 @@ STUDY = SimulationStudy(
         )
     ),
     check=check,
-    notes=("The paper does not give its effect sizes; ours are in SDs of each gene's error.",),
+    notes=(
+        "The paper does not give its effect sizes; ours are in SDs of each gene's error.",
+        "residual_restricted_print_reading gives both lines and all genes one permutation, and "
+        "counts ties as half. That gives the printed Table 2.",
+    ),
+    aliases={"threshold.fdr": "alpha", "interaction.permutations": "permutations"},
     libraries=("numpy", "scipy", "numba"),
 )

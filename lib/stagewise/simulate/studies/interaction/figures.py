@@ -17,6 +17,7 @@ from stagewise.figures.style import (
     message,
     panels,
 )
+from stagewise.simulate.bench import READING
 from stagewise.simulate.studies.interaction import GUARDED, NO_SCHEME, TABLED
 
 _STATISTICS = ("FGen", "F1", "F2", "F3", "FCui", "FGen-gene", "FGen-grp", "FGen-ce")
@@ -45,7 +46,7 @@ def false_calls(tables: Mapping[str, pd.DataFrame]) -> Figure:
         label_ticks(axes, np.arange(len(_STATISTICS)), _STATISTICS)
     figure.legend(
         [Line2D([], [], **category_style(index)) for index in range(len(schemes))],
-        [scheme.replace("_", ", ") for scheme in schemes],
+        [_scheme_name(scheme) for scheme in schemes],
         title="Filled: ours. Open: printed.",
         loc="outside upper center",
         ncols=2,
@@ -71,6 +72,7 @@ def fdr(tables: Mapping[str, pd.DataFrame]) -> Figure:
         return message(_NOT_RUN)
     scenarios = list(table["scenario"].unique())
     labels = {GUARDED: "default", "FGen": "FGen, permutations alone", "moderated F": "moderated F"}
+    labels |= {name: name for name in _added(table)}
     figure, grid = panels(["No gene interacts", "Some do"], "Realised FDR (%)", sharey=True)
     for some, axes in enumerate(grid):
         for index, (statistic, label) in enumerate(labels.items()):
@@ -93,6 +95,16 @@ def fdr(tables: Mapping[str, pd.DataFrame]) -> Figure:
     return figure
 
 
+def _scheme_name(scheme: str) -> str:
+    return scheme.replace(READING, " as printed").replace("_", ", ")
+
+
+def _added(table: pd.DataFrame) -> list[str]:
+    """The methods that the user added."""
+    names = table.loc[table["scheme"] == NO_SCHEME, "statistic"].unique()
+    return [name for name in names if name not in (TABLED, "moderated F")]
+
+
 def _nulls(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([tables["raw_permutation"], tables["residual_permutation"]])
 
@@ -112,7 +124,7 @@ def _power(
     invalid = set(inflated[alike].itertuples(index=False, name=None))
     parts = dict(list(table.groupby(["scheme", "scenario"], sort=False)))
     keys = sorted(parts, key=lambda key: key[0])
-    titles = [f"{scenario}\n{scheme.replace('_', ', ')}" for scheme, scenario in keys]
+    titles = [f"{scenario}\n{_scheme_name(scheme)}" for scheme, scenario in keys]
     columns = min(max(table["scenario"].nunique(), 2), 4)
     figure, grid = panels(titles, xlabel, "Power (%)", columns, sharex=True, sharey=True)
     styles: list[dict[str, Any]] = [

@@ -12,14 +12,16 @@ import numpy as np
 from stagewise.arrays import BoolArray, FloatArray, IntArray, Table
 from stagewise.error_rates import benjamini_hochberg
 from stagewise.fit.declaration import FigureInfo
+from stagewise.messages import InputError
+from stagewise.simulate.bench import method_problems, own_study
 from stagewise.simulate.declaration import Scenario, SimulationStudy, Tables
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MODELS = ("model13", "model14", "normal")
-NORMALISATIONS = ("vsn", "loess", "quantile")
-MEASURES = ("ranking", "error_rate")
+NORMALISATIONS = ("vsn", "loess", "css", "quantile")
+MEASURES = ("ranking", "error_rate", "real_data")
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Replicate:
 
 def generate(scenario: Scenario, rng: np.random.Generator) -> Replicate:
     """One data set. Both λ are drawn anew each time."""
+    if scenario["measure"] == "real_data":
+        return _real(scenario)
     groups = np.repeat([0, 1], scenario["group_sizes"])
     changed = rng.random(scenario["features"]) < scenario["changed"]
     shape = (len(changed), len(groups))
@@ -52,6 +56,16 @@ def generate(scenario: Scenario, rng: np.random.Generator) -> Replicate:
     if scenario["model"] == "model13":
         return Replicate(background + signal * factor + noise, groups, changed)
     return Replicate(signal + (signal + background) * factor + noise, groups, changed)
+
+
+def _real(scenario: Scenario) -> Replicate:
+    study = own_study(scenario)
+    if len(study.design.levels.names) != 2 or np.isnan(study.values).any():
+        raise InputError(
+            f"{study.source}: this study needs a sheet with two groups, and no missing value."
+        )
+    order = np.argsort(study.design.groups, kind="stable")
+    return Replicate(study.values[:, order], study.design.groups[order], np.zeros(0, dtype=bool))
 
 
 def check(scenario: Scenario) -> list[str]:
@@ -78,8 +92,14 @@ def check(scenario: Scenario) -> list[str]:
         ),
         "max_clusters must lie between 1 and 500.": 1 <= scenario["max_clusters"] <= 500,
         "resamples must be at least 20.": scenario["resamples"] >= 20,
+        "a matrix must be given if measure is real_data, and only then.": bool(scenario.get("data"))
+        == (scenario["measure"] == "real_data"),
+        "real_data takes the values as they are, so preprocess would be ignored.": "preprocess"
+        not in scenario.get("data", {}),
     }
-    return [text for text, met in demands.items() if not met]
+    needs = [("has_p_values", "give p-values")] * (scenario["measure"] != "ranking")
+    unmet = [text for text, met in demands.items() if not met]
+    return unmet + method_problems(scenario, sizes, *needs)
 
 
 # -- What is measured in one replicate, as rows of one long table
@@ -95,10 +115,10 @@ _PLOTTED = 10
 
 def fit(data: Replicate, scenario: Scenario, seed: int) -> Results:
     """Run the methods that the scenario's `measure` calls for."""
-    from stagewise.simulate.studies.mvr import fits
+    from stagewise.simulate.studies.mvr import fits, real_data
 
-    measure = fits.ranking if scenario["measure"] == "ranking" else fits.error_rate
-    return measure(data, scenario, seed)
+    measures = {"ranking": fits.ranking, "error_rate": fits.error_rate}
+    return measures.get(scenario["measure"], real_data.p_values)(data, scenario, seed)
 
 
 def score(data: Replicate, results: Results, scenario: Scenario) -> Table:
@@ -106,12 +126,21 @@ def score(data: Replicate, results: Results, scenario: Scenario) -> Table:
     if scenario["measure"] == "ranking":
         rows = [*_misclassified(data, results, scenario), *_stability(results)]
         rows += _against_cart(data, results["raw"])
+        for method, sds in results.get("spreads", {}).items():
+            rows += [("mean_sd", "", method, str(at), sd) for at, sd in enumerate(sds)]
+    elif scenario["measure"] == "real_data":
+        from stagewise.simulate.studies.mvr import real_data
+
+        rows = list(real_data.rows(results))
     else:
         rows = list(_errors(data, results["p_values"], scenario["fdr"]))
     *labels, values = zip(*rows, strict=True)
     names = ("table", "subset", "method", "quantity")
     table: Table = {n: np.array(c, dtype=object) for n, c in zip(names, labels, strict=True)}
-    return table | {"measured": np.array(values, dtype=float)}
+    return table | {
+        "measured": np.array(values, dtype=float),
+        "example": table["table"] == "mean_sd",
+    }
 
 
 def _misclassified(data: Replicate, results: Results, scenario: Scenario) -> Iterator[Row]:
@@ -165,6 +194,9 @@ _SUBSETS = {
     "goodness_of_fit": "moments",
     "quantiles": "features",
     "error_rate": "",
+    "mean_sd": "",
+    "real_calls": "scale",
+    "real_ranks": "scale",
 }
 TABLES = (*_SUBSETS, "statistics")
 
@@ -180,6 +212,7 @@ _TABLE_3 = {
     "cui": ((60.1, 60.9, 121.0), (70.4, 69.9, 140.3)),
     "vsn": ((63.7, 64.6, 128.3), (65.3, 64.7, 130.0)),
     "loess": ((69.5, 70.3, 139.8), (70.4, 69.8, 140.3)),
+    "css": ((69.3, 70.1, 139.4), (69.7, 69.1, 138.9)),
     "quantile": ((71.1, 71.9, 143.0), (71.2, 70.6, 141.8)),
 }
 # P-values of the Cox-Stuart and Mann-Kendall tests.
@@ -190,10 +223,22 @@ _TABLE_1 = {
     "cart": (0.097, 0.548),
     "vsn": (2.418e-30, 0.0),
     "loess": (4.954e-7, 2.210e-15),
+    "css": (1.131e-23, 0.0),
     "quantile": (2.665e-12, 0.0),
 }
 # Kolmogorov-Smirnov distances of the means and the SDs.
 _TABLE_4 = {"mvr": (0.130, 0.127), "cart": (0.505, 0.104)}
+# Table 5: the calls by BY, BH and Storey, each at 0.01 and 0.05. Its other cells are 0, but for
+# CART's on the raw scale, which are illegible in our copy.
+_TABLE_5 = {
+    ("log", "mvr"): (11, 11, 11, 11, 11, 9052),
+    ("raw", "mvr"): (7, 7, 7, 7, 5611, 9052),
+    ("raw", "cart"): (np.nan,) * 6,
+    ("log", "baldi_long"): (5, 17, 23, 75, 23, 78),
+    ("raw", "efron"): (3,) * 6,
+    ("log", "smyth"): (1, 1, 7, 52, 7, 52),
+    ("log", "cui"): (0, 0, 1, 1, 1, 1),
+}
 
 
 def _printed() -> dict[tuple[str, ...], float]:
@@ -210,6 +255,10 @@ def _printed() -> dict[tuple[str, ...], float]:
         for method, values in table.items():
             for subset, value in zip(subsets, values, strict=True):
                 printed["model14", subset, method, quantity] = value
+    rules = [f"{name}_{fdr}" for name in ("by", "bh", "storey") for fdr in (0.01, 0.05)]
+    for key in ((scale, method) for scale in ("raw", "log") for method in _TABLE_3):
+        cells = zip(rules, _TABLE_5.get(key, (0,) * 6), strict=True)
+        printed |= {("real_data", *key, rule): calls for rule, calls in cells}
     return printed | {("model14_vsn", *key[1:]): value for key, value in printed.items()}
 
 
@@ -229,6 +278,7 @@ def summarise(scores: "pd.DataFrame", scenarios: Mapping[str, Scenario]) -> Tabl
             table.rename(columns={"subset": heading}) if heading else table.drop(columns="subset")
         )
     tables["quantiles"] = tables["quantiles"].rename(columns={"quantity": "percentile"})
+    tables["mean_sd"] = tables["mean_sd"].rename(columns={"quantity": "rank_of_mean"})
     statistics = scores.loc[sampled, ["scenario", "replicate", *keys[1:], "measured"]]
     headings = {"subset": "features", "quantity": "feature", "measured": "absolute_statistic"}
     return tables | {"statistics": statistics.rename(columns=headings)}
@@ -250,6 +300,15 @@ STUDY = SimulationStudy(
             "stagewise.simulate.studies.mvr.figures:misclassification",
         ),
         FigureInfo(
+            "mean_sd",
+            "Figure 3",
+            "A flat line is a stable variance.",
+            f"{__name__}.figures:mean_sd",
+        ),
+        FigureInfo(
+            "real_ranks", "Figure 6", "Lower is more calls.", f"{__name__}.figures:real_ranks"
+        ),
+        FigureInfo(
             "mvr_against_cart",
             "Figure 4",
             "t-MVR is the better where changed features lie above the diagonal and unchanged "
@@ -259,8 +318,12 @@ STUDY = SimulationStudy(
     ),
     check=check,
     notes=(
-        "Two of the paper's normalisations are missing: cubic splines (CSS) and GAMLSS.",
+        "GAMLSS is left out: its printed errors equal Welch's, so it changed no ranking.",
+        "The printed values of real_calls are those of the paper's dendritic cells.",
         "Tables 1 and 4 were printed for one data set; ours are means over the replicates.",
     ),
     libraries=("numpy", "scipy", "numba"),
+    methods=("zcut",),
+    aliases={"threshold.fdr": "fdr"}
+    | {f"mvr.{key}": key for key in ("max_clusters", "swaps", "resamples")},
 )

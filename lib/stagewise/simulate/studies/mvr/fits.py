@@ -11,11 +11,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray, IntArray, tied_order
+from stagewise.arrays import FloatArray, IntArray, thinned, tied_order
 from stagewise.config.resolve import default_options
 from stagewise.fit.moderated_t import moderated_t
 from stagewise.linear.least_squares import summarise
-from stagewise.methods import get_method
 from stagewise.methods.mvr.clusters import (
     Moments,
     cluster_average,
@@ -36,12 +35,17 @@ from stagewise.methods.zcut.scores import (
 )
 from stagewise.preprocess.normalisation import cyclic_loess, match_quantiles
 from stagewise.preprocess.scales import fit_calibration
+from stagewise.simulate.bench import fit_method
 from stagewise.simulate.declaration import Scenario
 from stagewise.simulate.studies.mvr import Replicate
 from stagewise.study import Study
 
 # The most clusters that CART may split a group's SDs into.
 _MOST_LEAVES = 30
+# The penalty of CSS's spline, over a range of 1. The paper gives none.
+_SMOOTHING = 1e-4
+# The features of Figure 3, evenly spaced in the order of their means.
+_PLOTTED = 250
 
 
 def welch(baseline: FloatArray, level: FloatArray) -> FloatArray:
@@ -119,11 +123,12 @@ def smyth(baseline: FloatArray, level: FloatArray) -> FloatArray:
 
 
 def cui(baseline: FloatArray, level: FloatArray) -> FloatArray:
-    """Cui et al. (2005), t-JSR: James-Stein shrinkage of the logs of positive pooled variances."""
+    """Cui et al. (2005), t-JSR: James-Stein shrinkage of the logs of the pooled variances."""
     first, second = row_moments(baseline), row_moments(level)
     pooled = pool([first, second])
     half_df = pooled.df / 2
-    logs = np.log(pooled.variance) - special.digamma(half_df) + np.log(half_df)
+    positive = np.maximum(pooled.variance, pooled.variance[pooled.variance > 0].min())
+    logs = np.log(positive) - special.digamma(half_df) + np.log(half_df)
     residuals = logs - logs.mean()
     noise = (len(logs) - 3) * special.polygamma(1, half_df)
     kept = 1 - noise / max(residuals @ residuals, noise)
@@ -144,29 +149,51 @@ RIVALS: dict[str, Callable[[FloatArray, FloatArray], FloatArray]] = {
 
 # -- One data set through all the methods
 
-_NORMALISE: dict[str, Callable[[FloatArray], FloatArray]] = {
+
+def quantile_splines(values: FloatArray) -> FloatArray:
+    """Workman et al. (2002), CSS: a cubic smoothing spline takes each sample's percentiles to
+    their mean over the samples (affy's normalize.qspline). Beyond them it goes on with slope 1."""
+    from scipy.interpolate import make_smoothing_spline
+
+    knots = np.percentile(values, np.linspace(0.5, 99.5, 100), axis=0)
+    mapped, target = np.empty_like(values), knots.mean(axis=1)
+    for sample, column in enumerate(values.T):
+        own, first = np.unique(knots[:, sample], return_index=True)
+        width, inside = np.ptp(own), np.clip(column, own[0], own[-1])
+        spline = make_smoothing_spline(own / width, target[first], lam=_SMOOTHING)
+        mapped[:, sample] = spline(inside / width) + column - inside
+    return mapped
+
+
+def logged(values: FloatArray) -> FloatArray:
+    """A rare value at or below zero is first raised to the lowest one above."""
+    return np.log2(np.maximum(values, values[values > 0].min()))
+
+
+NORMALISE: dict[str, Callable[[FloatArray], FloatArray]] = {
     "vsn": lambda values: fit_calibration(values).apply(values),
     "loess": cyclic_loess,
+    "css": quantile_splines,
     "quantile": match_quantiles,
 }
 
 
 def ranking(data: Replicate, scenario: Scenario, seed: int) -> dict[str, dict[str, FloatArray]]:
     """Every statistic on the raw and the log scale, and the diagnostics of each transformation."""
-    # Additive noise leaves a rare value at or below zero, which is raised to the lowest one above.
-    logs = np.log2(np.maximum(data.values, data.values[data.values > 0].min()))
+    logs = logged(data.values)
     raw, transformed = _statistics(data, scenario, seed)
     log, _ = _statistics(replace(data, values=logs), scenario, seed)
-    diagnostics = {
-        name: np.array(list(diagnose(pool(moments_by_group(values, data.groups))).values()))
-        for name, values in ({"raw": data.values, "log": logs} | transformed).items()
-    }
-    return {"raw": raw, "log": log, "diagnostics": diagnostics}
+    diagnostics, spreads = {}, {}
+    for name, values in ({"raw": data.values, "log": logs} | transformed).items():
+        moments = pool(moments_by_group(values, data.groups))
+        diagnostics[name] = np.array(list(diagnose(moments).values()))
+        spreads[name] = thinned(moments.sd[tied_order(moments.mean)], _PLOTTED)
+    return {"raw": raw, "log": log, "diagnostics": diagnostics, "spreads": spreads}
 
 
 def error_rate(data: Replicate, scenario: Scenario, seed: int) -> dict[str, dict[str, FloatArray]]:
     """The p-values of each form of the t-MVR test, and of Zcut with and without normalisation."""
-    study, options = Study.from_arrays(data.values, data.groups), _options(scenario)
+    study, options = Study.from_arrays(data.values, data.groups), mvr_options(scenario)
     clusters = cluster_levels(study, options, seed)
     found = {}
     for scheme in SCHEMES:
@@ -180,11 +207,13 @@ def error_rate(data: Replicate, scenario: Scenario, seed: int) -> dict[str, dict
         "zcut_normalised_naively": replace(normalised, centre=None, divisor=None),
     }
     for name, given in inputs.items():
-        found[name] = get_method("zcut").fit(given, default_options("zcut"), seed, 1).p_value
+        found[name] = fit_method("zcut", given, scenario, seed).p_value
+    found |= {name: fit_method(name, study, scenario, seed).p_value for name in scenario["methods"]}
     return {"p_values": {name: p[:, 0] for name, p in found.items() if p is not None}}
 
 
-def _options(scenario: Scenario) -> dict[str, object]:
+def mvr_options(scenario: Scenario) -> dict[str, object]:
+    """The config's block `mvr`, as the scenario sets it."""
     return default_options("mvr", **{key: scenario[key] for key in ("max_clusters", "swaps")})
 
 
@@ -193,7 +222,7 @@ def _statistics(
 ) -> tuple[dict[str, FloatArray], dict[str, FloatArray]]:
     """Each method's statistic, and the values under each transformation."""
     values, first = data.values, data.groups == 0
-    study, options = Study.from_arrays(values, data.groups), _options(scenario)
+    study, options = Study.from_arrays(values, data.groups), mvr_options(scenario)
     clusters = cluster_levels(study, options, seed)
     baseline, level = moments = moments_by_group(values, data.groups)
     cart = cart_t(values[:, first], values[:, ~first])
@@ -204,7 +233,9 @@ def _statistics(
     for name, rival in RIVALS.items():
         if name not in statistics:
             statistics[name] = rival(values[:, first], values[:, ~first])
-    normalised = {name: _NORMALISE[name](values) for name in scenario["normalisations"]}
+    for name in scenario["methods"]:
+        statistics[name] = np.nan_to_num(fit_method(name, study, scenario, seed).statistic[:, 0])
+    normalised = {name: NORMALISE[name](values) for name in scenario["normalisations"]}
     statistics |= {name: welch(y[:, first], y[:, ~first]) for name, y in normalised.items()}
     # CART shares variances only, so one overall mean is all that it can centre on.
     cart_scale = np.sqrt(cluster_average(pool(moments).variance, cart.merged))

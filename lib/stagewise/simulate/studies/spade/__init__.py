@@ -9,8 +9,15 @@ from numpy.typing import NDArray
 
 from stagewise.arrays import BoolArray, FloatArray, Table
 from stagewise.fit.declaration import FigureInfo
+from stagewise.simulate.bench import READING
 from stagewise.simulate.declaration import Scenario, SimulationStudy, Tables
-from stagewise.threshold.adjust import alternative_moments, q_values, spade
+from stagewise.threshold.adjust import (
+    alternative_moments,
+    james_stein,
+    q_values,
+    spade,
+    tail_weight,
+)
 from stagewise.threshold.pi0 import NullShare, lbe_pi0, splosh_share, storey_pi0
 
 if TYPE_CHECKING:
@@ -59,10 +66,11 @@ _TABLES = {
 }
 
 PRINTED = {
-    (scenario, *column, quantity): value
+    (scenario, estimate + reading, estimator, quantity): value
     for quantity, rows in _TABLES.items()
     for scenario, row in rows.items()
-    for column, value in zip(_COLUMNS, row, strict=True)
+    for (estimate, estimator), value in zip(_COLUMNS, row, strict=True)
+    for reading in ("", READING)
 }
 """By scenario, estimate, estimator of π0 and quantity."""
 
@@ -73,10 +81,14 @@ _MIXTURE = ("pi0", "clipped")
 
 @dataclass(frozen=True)
 class Replicate:
-    """p-values, in single precision to halve the files, and which of them are null."""
+    """p-values, in single precision to halve the files, and which of them are null.
+
+    `as_printed` has the changed ones drawn from `print_alternative`.
+    """
 
     p_value: NDArray[np.float32]
     null: BoolArray
+    as_printed: NDArray[np.float32] | None = None
 
 
 def _generate(scenario: Scenario, rng: np.random.Generator) -> Replicate:
@@ -84,29 +96,55 @@ def _generate(scenario: Scenario, rng: np.random.Generator) -> Replicate:
     p_value = rng.random(len(null))
     a, b = scenario["alternative"]
     p_value[~null] = rng.beta(a, b, size=np.count_nonzero(~null))
-    return Replicate(p_value.astype(np.float32), null)
+    stated = p_value.astype(np.float32)
+    if not scenario.get("print_alternative"):
+        return Replicate(stated, null)
+    a, b = scenario["print_alternative"]
+    p_value[~null] = rng.beta(a, b, size=np.count_nonzero(~null))
+    return Replicate(stated, null, p_value.astype(np.float32))
 
 
 def _fit(data: Replicate, scenario: Scenario, seed: int) -> dict[str, NullShare]:
     """Only π0: the estimates for each test follow from it quickly, and would fill gigabytes."""
-    p_value = data.p_value.astype(np.float64)
-    return {
-        "storey": NullShare(storey_pi0(p_value, scenario["storey_at_one"])),
-        "splosh": splosh_share(p_value),
-        "lbe": NullShare(lbe_pi0(p_value, scenario["lbe_order"] or None)),
-    }
+    shares = {}
+    for reading, drawn in (("", data.p_value), (READING, data.as_printed)):
+        if drawn is not None:
+            p_value = drawn.astype(np.float64)
+            shares[f"storey{reading}"] = NullShare(storey_pi0(p_value, scenario["storey_at_one"]))
+            shares[f"splosh{reading}"] = splosh_share(p_value)
+            shares[f"lbe{reading}"] = NullShare(lbe_pi0(p_value, scenario["lbe_order"] or None))
+    return shares
+
+
+def spade_of_logs(p_value: FloatArray, pi0: float) -> FloatArray:
+    """The variant of section 5.1: both shrinkages act on −2 log p, which is χ² on 2 df if null."""
+    logs = -2 * np.log(np.maximum(p_value, 1e-300))
+    rest = max(1 - pi0, 1e-9)
+    mean = max((logs.mean() - 2 * pi0) / rest, 0) * (pi0 < 1)
+    variance = max((np.mean(logs**2) - 8 * pi0) / rest - mean**2, 0) * (pi0 < 1)
+    weight = tail_weight(p_value, pi0)
+    shrunken = weight * james_stein(logs, 2, 4) + (1 - weight) * james_stein(logs, mean, variance)
+    return np.exp(-shrunken / 2)
 
 
 def _estimates(
-    p_value: FloatArray, shares: Mapping[str, NullShare], scenario: Scenario
+    data: Replicate, shares: Mapping[str, NullShare], scenario: Scenario
 ) -> Iterator[tuple[str, str, FloatArray]]:
     """Each estimate of P(null), and two yardsticks that know the true mixture."""
     from scipy import special
 
-    for estimator, share in shares.items():
+    p_value = data.p_value.astype(np.float64)
+    printed = p_value if data.as_printed is None else data.as_printed.astype(np.float64)
+    for estimator in ("storey", "splosh", "lbe"):
+        share, other = shares[estimator], shares.get(estimator + READING, shares[estimator])
         yield "q_value", estimator, q_values(p_value, share)
         yield "spade", estimator, spade(p_value, share.pi0)
         yield "spade_local_fdr", estimator, spade(p_value, share.pi0, "local_fdr")
+        yield "spade_of_logs", estimator, spade_of_logs(p_value, share.pi0)
+        yield f"q_value{READING}", estimator, q_values(printed, other)
+        # The print follows from equation 6 without its second term.
+        first_term = tail_weight(printed, other.pi0) * james_stein(printed, 1 / 2, 1 / 12)
+        yield f"spade{READING}", estimator, first_term
     (a, b), pi0 = scenario["alternative"], scenario["pi0"]
     log_density = special.xlogy(a - 1, p_value) + special.xlog1py(b - 1, -p_value)
     yield "bayes", "known", special.expit(special.logit(pi0) - log_density + special.betaln(a, b))
@@ -115,7 +153,7 @@ def _estimates(
 
 def _score(data: Replicate, shares: Mapping[str, NullShare], scenario: Scenario) -> Table:
     p_value, rows = data.p_value.astype(np.float64), []
-    for estimate, estimator, value in _estimates(p_value, shares, scenario):
+    for estimate, estimator, value in _estimates(data, shares, scenario):
         error = np.abs(data.null - value)
         pi0 = shares[estimator].pi0 if estimate == "spade" else np.nan
         clipped = alternative_moments(p_value, pi0).clipped if estimate == "spade" else np.nan
@@ -146,12 +184,14 @@ def _summarise(scores: "pd.DataFrame", scenarios: Mapping[str, Scenario]) -> Tab
 
 
 def _check(scenario: Scenario) -> list[str]:
-    shape = scenario["alternative"]
+    shape, other = scenario["alternative"], scenario.get("print_alternative", [])
     demands = {
         "tests must be at least 100.": scenario["tests"] >= 100,
         "pi0 must lie strictly between 0 and 1.": 0 < scenario["pi0"] < 1,
         "alternative needs two positive numbers, such as [3, 4].": len(shape) == 2
         and min(shape) > 0,
+        "print_alternative must be empty, or like alternative.": len(other) in (0, 2)
+        and all(isinstance(x, int | float) and x > 0 for x in other),
         "lbe_order must lie between 0 and 20.": 0 <= scenario["lbe_order"] <= 20,
     }
     return [text for text, met in demands.items() if not met]
@@ -179,6 +219,9 @@ STUDY = SimulationStudy(
     notes=(
         "The rows bayes and constant know the true mixture: the first is the best estimate there "
         "is, and the second ignores the p-values.",
+        "The rows that end in _print_reading drop the second term of equation 6, and give the "
+        "medium scenarios the large effect. That gives most of the printed Table 2.",
     ),
     minutes=0.002,
+    aliases={},
 )

@@ -7,7 +7,13 @@ from matplotlib.figure import Figure
 
 from stagewise.figures.style import GUIDE, PALETTE, panels
 
-_ESTIMATES = {"q_value": "q-value", "spade": "SPADE", "spade_local_fdr": "SPADE,\nlocal FDR"}
+_ESTIMATES = {
+    "q_value": "q-value",
+    "spade": "SPADE",
+    "spade_print_reading": "read as\nprinted",
+    "spade_local_fdr": "local\nFDR",
+    "spade_of_logs": "of\nlogs",
+}
 _ESTIMATORS = {"storey": "Storey-Tibshirani", "splosh": "SPLOSH", "lbe": "LBE"}
 
 
@@ -46,7 +52,7 @@ def _risks(table: pd.DataFrame, label: str, with_best: bool) -> Figure:
         axes.axhline(known["constant"], color="black", linestyle=":", label="ignoring the p-values")
         if with_best:
             axes.axhline(known["bayes"], label="best possible", **GUIDE)
-        axes.set_xticks(range(len(_ESTIMATES)), list(_ESTIMATES.values()))
+        axes.set_xticks(range(len(_ESTIMATES)), list(_ESTIMATES.values()), fontsize="small")
     grid[0].set_ylim(bottom=0)
     figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figure

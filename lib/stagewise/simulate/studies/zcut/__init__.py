@@ -1,7 +1,7 @@
 """Zcut against the Z-test at the design of the colon study (Ishwaran and Rao 2005)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from stagewise.arrays import FloatArray, IntArray, Table
 from stagewise.fit.declaration import FigureInfo
+from stagewise.fit.result import Fit
 from stagewise.patterns.mapping import pattern_types
+from stagewise.simulate.bench import READING, calls_of, fit_method, method_problems, options_of
 from stagewise.simulate.declaration import Scenario, SimulationStudy, Tables
 from stagewise.study import Study
 
@@ -31,12 +33,17 @@ _TABLE_1 = {
     (0, -1, -1): 43,
     (-1, -1, -1): 13,
 }
-_PRINTED = {
+_PRINTED: dict[tuple[str, ...], float] = {
     ("colon", "z", "1.96", "sawtooth"): 245,
     ("colon", "zcut_published", "shrinkage", "sawtooth"): 13,
     ("colon", "zcut_published", "shrinkage", "calls"): 350 + 338 + 774,
     ("colon", "zcut_published", "", "slab_weight_first"): 0.008,
     ("colon", "zcut_published", "", "slab_weight_last"): 0.0132,
+}
+_PRINTED |= {
+    (scenario, f"zcut{READING}", *rest): value
+    for (scenario, method, *rest), value in _PRINTED.items()
+    if method == "zcut_published"
 }
 _COUNTS = ("misclassified", "false_calls", "missed", "calls", "sawtooth")
 _MODEL = ("correlation", "slab_weight_first", "slab_weight_last")
@@ -81,19 +88,31 @@ def _generate(scenario: Scenario, rng: np.random.Generator) -> Replicate:
 
 
 def _fit(data: Replicate, scenario: Scenario, seed: int) -> dict[str, Outcome]:
-    from stagewise.config.resolve import default_options
-    from stagewise.methods import get_method
+    from stagewise.methods.zcut.scores import rescale
+    from stagewise.methods.zcut.steps import cluster_step, spike_slab_step
     from stagewise.threshold.decide import call_matrix
     from stagewise.threshold.rule import Rule
 
-    study = Study.from_arrays(data.values.astype(np.float64), data.groups)
-    outcomes = {}
-    for name, rules in (("zcut", ("fdr", "shrinkage")), ("zcut_published", ("shrinkage",))):
-        fit = get_method(name).fit(study, default_options(name), seed, 1)
-        calls = {rule: call_matrix(fit, Rule(rule=rule)) for rule in rules}
-        outcomes[name] = Outcome(fit.statistic, calls, fit.tables["model"]["slab_weight"])
-    # The paper's Z-test shares the published form's eight clusters.
-    return outcomes | {"z": Outcome(fit.columns["z"], {}, np.full(1, np.nan))}
+    def outcome(fit: Fit, *rules: str) -> Outcome:
+        calls = {rule: call_matrix(fit, Rule(rule, fdr=scenario["fdr"])) for rule in rules}
+        return Outcome(fit.statistic, calls, fit.tables["model"]["slab_weight"])
+
+    study, unknown = Study.from_arrays(data.values.astype(float), data.groups), np.full(1, np.nan)
+    options = options_of("zcut_published", scenario)
+    scores = rescale(cluster_step(study, options, calibrated=False))
+    # The printed slab weights come from fitting Z, where the text fits the rescaled difference.
+    as_printed = spike_slab_step(replace(scores, score=scores.z), options, seed)
+    outcomes = {
+        "zcut": outcome(fit_method("zcut", study, scenario, seed), "fdr", "shrinkage"),
+        "zcut_published": outcome(spike_slab_step(scores, options, seed), "shrinkage"),
+        f"zcut{READING}": outcome(as_printed, "shrinkage"),
+        # The paper's Z-test shares the published form's clusters.
+        "z": Outcome(scores.z, {}, unknown),
+    }
+    for name in (name for name in scenario["methods"] if name not in outcomes):
+        fit = fit_method(name, study, scenario, seed)
+        outcomes[name] = Outcome(fit.statistic, {"fdr": calls_of(name, fit, scenario)}, unknown)
+    return outcomes
 
 
 def _score(data: Replicate, outcomes: Mapping[str, Outcome], scenario: Scenario) -> Table:
@@ -146,8 +165,9 @@ def _check(scenario: Scenario) -> list[str]:
         "changed must lie between 0 and 1.": 0 <= scenario["changed"] <= 1,
         "effect must be a range, such as [0.75, 2].": len(effect) == 2 and effect[0] <= effect[1],
         "variance_df must be positive.": scenario["variance_df"] > 0,
+        "fdr must lie between 0 and 1.": 0 < scenario["fdr"] < 1,
     }
-    return [text for text, met in demands.items() if not met]
+    return [text for text, met in demands.items() if not met] + method_problems(scenario, sizes)
 
 
 STUDY = SimulationStudy(
@@ -163,10 +183,16 @@ STUDY = SimulationStudy(
         for name, title, guide in (
             ("misclassification", "Misclassification by cutoff", "Lower is better."),
             ("sparsity", "Risk against sparsity", "Lower is better."),
+            ("clustering", "Figure 4", "The rescaled SDs should follow the dashed line."),
             ("hypervariance_prior", "Figure 7", "A spike near zero and a flat slab."),
             ("hypervariance_posterior", "Figure 9", "Both curves settle at 1."),
         )
     ),
     check=_check,
-    notes=("The colon data is not public: printed values come from it, ours from its shape.",),
+    notes=(
+        "The colon data is not public: printed values come from it, ours from its shape.",
+        "zcut_published follows the text. zcut_print_reading fits the model to Z, which gives the "
+        "printed slab weights.",
+    ),
+    methods=("zcut", "zcut_published"),
 )

@@ -8,6 +8,12 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from stagewise.figures.style import GUIDE, panels
+from stagewise.methods.zcut.scores import (
+    BENCHMARK_PERCENTILES,
+    PERCENTILE_RULES,
+    cluster_by_spread,
+    equal_variance_benchmark,
+)
 from stagewise.methods.zcut.spike_slab import (
     SpikeSlabPrior,
     hypervariance_density,
@@ -15,8 +21,12 @@ from stagewise.methods.zcut.spike_slab import (
     shrinkage_moments,
 )
 
-_LABELS = {"zcut": "Zcut, calibrated", "zcut_published": "Zcut as published", "z": "Z-test"}
-_RULES = (("zcut", "fdr"), ("zcut_published", "1.96"), ("z", "1.96"))
+_LABELS = {
+    "zcut": "Zcut, calibrated",
+    "zcut_published": "Zcut as in the text",
+    "z": "Z-test",
+    "zcut_print_reading": "Zcut, read as for the print",
+}
 
 
 def misclassification(tables: Mapping[str, pd.DataFrame]) -> Figure:
@@ -26,10 +36,10 @@ def misclassification(tables: Mapping[str, pd.DataFrame]) -> Figure:
     scenarios = list(table["scenario"].unique())
     figure, grid = panels(scenarios, "Cutoff on the absolute statistic", "Misclassified")
     for scenario, axes in zip(scenarios, grid, strict=True):
-        for method, label in _LABELS.items():
+        for method in table["method"].unique():
             rows = table[(table["scenario"] == scenario) & (table["method"] == method)]
             rows = rows.dropna(subset="cutoff")
-            axes.plot(rows["cutoff"], rows["ours"], marker=".", label=label)
+            axes.plot(rows["cutoff"], rows["ours"], marker=".", label=_LABELS.get(method, method))
         axes.set_yscale("symlog", linthresh=1)
         axes.yaxis.set_major_formatter("{x:,.0f}")
     figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
@@ -40,11 +50,29 @@ def sparsity(tables: Mapping[str, pd.DataFrame]) -> Figure:
     """Misclassification against the share of features that change."""
     table = tables["misclassification"].query("quantity == 'misclassified'").sort_values("changed")
     figure, (axes,) = panels([""], "Features that change (%)", "Misclassified")
-    for method, cutoff in _RULES:
-        rows = table[(table["method"] == method) & (table["cutoff"] == cutoff)]
-        label = f"{_LABELS[method]}, at {'FDR 0.05' if cutoff == 'fdr' else cutoff}"
+    for method, own in table.groupby("method", sort=False):
+        cutoff = "fdr" if "fdr" in set(own["cutoff"]) else "1.96"
+        rows = own[own["cutoff"] == cutoff]
+        label = f"{_LABELS.get(str(method), method)}, at {'the FDR' if cutoff == 'fdr' else cutoff}"
         axes.plot(100 * rows["changed"], rows["ours"], marker=".", label=label)
     figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+def clustering(tables: Mapping[str, pd.DataFrame]) -> Figure:
+    """Figure 4: the paper's cuts beside binary splitting, on variances like those of `colon`."""
+    rng, df, counts = np.random.default_rng(0), np.full(59_618, 100.0), range(2, 9)
+    variance = 4 / rng.chisquare(4, len(df)) * rng.chisquare(df) / df
+    sd, (figure, (left, right)) = np.sqrt(variance), panels(["", "With 8 clusters"])
+    for rule, label in (("paper", "the paper's cuts"), ("binary", "binary splitting")):
+        cuts = [PERCENTILE_RULES[rule](sd, count) for count in counts]
+        left.plot(counts, [each[0] for each in cuts], marker=".", label=label)
+        rescaled = sd / cluster_by_spread(variance, df, cuts[-1]).scale
+        right.plot(BENCHMARK_PERCENTILES, np.percentile(rescaled, BENCHMARK_PERCENTILES))
+    right.plot(BENCHMARK_PERCENTILES, equal_variance_benchmark(df), **GUIDE)
+    left.set(xlabel="Clusters", ylabel="Leftmost percentile")
+    right.set(xlabel="Percentile of features", ylabel="Pooled SD after rescaling")
+    left.legend()
     return figure
 
 
