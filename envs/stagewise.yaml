@@ -1,7 +1,6 @@
 # The environment of every rule under `--software-deployment-method conda`.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - pip

@@ -287,7 +287,12 @@ class Model:
         )
         if is_frame and "scale" not in (stated.get("preprocess") or {}):
             config["preprocess"]["scale"] = None
-        run = plan_analyses(config, source, models={})
+        try:
+            run = plan_analyses(config, source, models={})
+        except InputError as error:
+            # A series of groups that has displaced a column is the likely cause.
+            notes = source.sheet.notes if isinstance(self._given.groups, pd.Series) else ()
+            raise InputError(*(n.text for n in notes if n.warning), *error.problems) from error
         if isinstance(run, Parts):
             source.parts = [plan.config["design"] for plan in run.plans.values()]
         return config, source, run

@@ -305,6 +305,9 @@ NO_ADVICE = (
 # Advice that no row can provoke, with the test that provokes and follows it.
 HERE = "cli/test_advice.py::"
 FOLLOWED_BY = {
+    "--default-storage-provider": "workflow/test_storage.py::test_inputs_come_from_the_storage_and_results_go_there",
+    "its housekeeping genes": "ingest/test_vendors.py::test_nanostring_keeps_zero_counts_and_drops_control_probes",
+    "made for RNA-seq": "ingest/test_vendors.py::test_a_sparse_cohort_of_taxa_is_let_in_and_told_of_the_filter",
     "For the default test": "released/test_format_1.py::test_a_stored_record_reruns_its_own_test_of_gene_sets_and_says_how_to_get_todays",
     "A draft is in": HERE + "test_a_draft_sheet_runs_once_it_is_filled_in",
     "To go on without a value": HERE + "test_a_run_goes_on_without_the_part_that_failed",

@@ -167,3 +167,44 @@ def test_numbers_that_block_one_contrast_and_slope_in_another_need_two_models(
     if models:
         with pytest.raises(InputError, match='takes "dose" as a factor'):
             typed(path)
+
+
+X = [1, 2, 3, 5, 6, 8, 9, 12, 14, 15, 18, 20]
+Y = [0.867, -0.035, -0.07, 1.987, 0.781, 0.849, 0.918, 0.114, -0.656, -0.592, -1.194, -0.151]
+
+
+def as_typed_in_r(folder, formula, coefficient):
+    traits = {"x": X, "day": ["d0", "d24"] * 6, "g": list("abc") * 4}
+    sheet = pd.DataFrame(traits | {"condition": ["control"] * 6 + ["treated"] * 6})
+    sheet = sheet.rename(index="s{}".format)
+    values = np.vstack([Y, np.random.default_rng(0).normal(size=(30, 12))])
+    text = f"contrasts:\n- id: c\n  formula: '{formula}'\n  make_contrasts_str: {coefficient}\n"
+    (folder / "c.yml").write_text(text)
+    config = {"design": {"contrasts_file": str(folder / "c.yml")}}
+    return analysed(pd.DataFrame(values, columns=sheet.index), sheet, config=config)
+
+
+@pytest.mark.parametrize(
+    ("formula", "coefficient", "estimate_of_lm"),
+    [
+        ("~ ns(x, df = 3)", "ns.x..df...3.1", -1.5516817381),
+        ("~ ns(x, df=3)", "ns.x..df...3.3", -1.6732855167),
+        ("~ ns(x, knots = c(5, 12))", "ns.x..knots...c.5..12..2", 0.7083929845),
+        ("~ log(x, 2)", "log.x..2.", -0.2964606352),
+        ("~ day + condition:day", "dayd24.conditiontreated", -1.1433333333),
+        ('~ relevel(g, ref = "b")', "relevel.g..ref....b..a", 0.8785),
+    ],
+)
+def test_formulas_and_names_as_r_has_them(tmp_path, formula, coefficient, estimate_of_lm):
+    effect = column(as_typed_in_r(tmp_path, formula, coefficient), "effect")
+    assert effect.iloc[0] == pytest.approx(estimate_of_lm, abs=1e-8)
+
+
+def test_a_line_through_zero_is_refused(tmp_path):
+    with pytest.raises(InputError, match="forces every feature through zero"):
+        as_typed_in_r(tmp_path, "~ 0 + x", "x")
+
+
+def test_groups_that_displace_a_column_say_so():
+    with pytest.raises(InputError, match='The series groups is named "batch"'):
+        analysed(MATRIX, SHEET, groups=SHEET["water"].rename("batch"), covariates=["batch"])

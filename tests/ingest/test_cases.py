@@ -128,8 +128,8 @@ def test_the_types_of_features_in_any_table(read, column, kinds, kept):
 def test_a_column_of_classes_is_not_the_ids(read):
     files = (file_of("class-column-taken-for-ids", name) for name in ("m.csv", "s.csv"))
     study = read(*files)
-    assert list(study.features.ids) == [f"g{n}" for n in range(1, 201)]
-    assert study.features.annotation["CodeClass"][-1] == "Positive"
+    assert list(study.features.ids) == [f"g{n}" for n in range(1, 195)]
+    assert "Positive" not in study.features.annotation["CodeClass"]
     assert not any(note.warning for note in study.notes)
 
 

@@ -44,7 +44,8 @@ def test_f1_is_inflated_as_printed_and_restricted_raw_permutation_is_exact(table
     for statistic in ("F1", "FGen"):
         row = rows.loc["residual_unrestricted", statistic]
         assert row["ours"] == pytest.approx(row["printed"], abs=1.5)
-    assert rows["printed"].count() == tables["raw_permutation"]["printed"].count() == 21
+    assert rows["printed"].count() == 21
+    assert tables["raw_permutation"]["printed"].count() == 14
     exact = tables["raw_permutation"].query("scheme == 'raw_restricted' and statistic == 'FGen'")
     assert exact["ours"].item() == pytest.approx(5, abs=1.2)
 

@@ -56,3 +56,21 @@ def test_a_slow_job_ends_when_only_the_command_is_killed(tmp_path):
         with suppress(ProcessLookupError):
             os.killpg(run.pid, signal.SIGKILL)
         run.wait()
+
+
+def test_a_schedulers_signal_ends_a_run_as_ctrl_c_does(tmp_path):
+    out, endless = tmp_path / "out", ["--methods", "sam", "--set", "sam.permutations=1000000"]
+    inputs = write_inputs(tmp_path, *experiment((15, 15), features=3000))
+    words = [*COMMAND, "run", *inputs, *endless, "--no-report", "--out", out]
+    with subprocess.Popen(words, start_new_session=True, stderr=subprocess.PIPE, text=True) as run:
+        try:
+            while not (out / "logs/fit/sam/together.log").exists():
+                assert run.poll() is None
+                time.sleep(0.01)
+            run.terminate()
+            error = run.communicate(timeout=60)[1]
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(run.pid, signal.SIGKILL)
+    assert run.returncode == 130
+    assert error.endswith("Interrupted. The same command resumes the run.\n")

@@ -9,11 +9,13 @@ from stagewise.cli import run
 from stagewise.config.schema import Config
 from stagewise.design.sheet import NoSheetError
 from stagewise.files.tsv import write_table
+from stagewise.ingest.grid import RowGrid
 from stagewise.ingest.matching import draft_sheet
+from stagewise.ingest.matrix_file import UnknownLayoutError
 from stagewise.ingest.opening import open_matrix, sample_names
 from stagewise.ingest.reading import matched_samples
 from stagewise.ingest.source import Source
-from stagewise.messages import Note, Problems, counted, quoted
+from stagewise.messages import InputError, Note, Problems, counted, quoted
 from stagewise.pipeline.parts import Parts, naming, plan_run
 from stagewise.pipeline.plan import Plan
 from stagewise.quality.samples import check_samples
@@ -111,7 +113,17 @@ def _lacks_sheet(source: Source) -> bool:
 
 def _draft(source: Source, folder: Path) -> int:
     matrix = open_matrix(source.files, top_only=True)
-    sheet = draft_sheet(sample_names(source.files))
+    samples, grid = sample_names(source.files), matrix.grid
+    if isinstance(grid, RowGrid) and not grid.rows.preview:
+        raise InputError(f"{grid.name}: it has a header but no features. Check that it is whole.")
+    if len(samples) < 2:
+        raise UnknownLayoutError(grid.name, "fewer than two columns hold numbers")
+    # Samples stand side by side, or each has the same columns of text beside it.
+    stretches = itertools.groupby(grid.header, set(samples).__contains__)
+    runs = [len(list(names)) for is_sample, names in stretches if is_sample]
+    if matrix.samples is None and len(runs) > 4 and len(set(runs)) > 2:
+        raise UnknownLayoutError(grid.name, "its columns of numbers lie scattered among text")
+    sheet = draft_sheet(samples)
     # An earlier draft may have been filled in.
     names = (f"samples_draft{f'_{n}' * (n > 1)}.tsv" for n in itertools.count(1))
     path = next(folder / name for name in names if not (folder / name).exists())

@@ -17,6 +17,7 @@ _SIGNAL = re.compile(r"died with <Signals\.(\w+)|exit status (137)")
 _SCHEDULER = re.compile(rf"^({REFUSED}|{ENDED}) ?(.*)", re.MULTILINE)
 _JOB_ANNOUNCED = re.compile(r"^ +resources: .*$", re.MULTILINE)
 _INTERRUPTED = "Terminating processes on user request"
+_TERMINATED = "Will exit after finishing currently running jobs"
 _TRACEBACK = "Traceback (most recent call last)"
 
 
@@ -33,7 +34,7 @@ def explain_failure(log: Path, out: Path) -> str:
 
 def _explain(log: Path, out: Path) -> str:
     text = _read(log)
-    if _INTERRUPTED in text:
+    if _INTERRUPTED in text or _TERMINATED in text:
         raise KeyboardInterrupt
     if INPUT_ERROR not in text and (reason := full_disk(out)):
         return no_room_message(out, reason)

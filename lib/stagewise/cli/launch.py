@@ -8,9 +8,13 @@ import argparse
 import json
 import logging
 import os
+import re
+import signal
+import socket
 import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, ClassVar, TextIO
 
@@ -18,13 +22,14 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
 from stagewise.cli.failure import explain_failure
-from stagewise.config.resolve import merge, parse_setting, read_config, resolve_config
+from stagewise.config.resolve import URL, merge, parse_setting, read_config, resolve_config
 from stagewise.config.schema import Config
 from stagewise.files.atomic import write_error, write_text
 from stagewise.locations import WORKFLOW
 from stagewise.messages import InputError
 from stagewise.pipeline.adapter import Invocation, hiding, scheduler_messages_logged, scripts_run_by
 from stagewise.pipeline.folder import STATE, lock_folder
+from stagewise.pipeline.plan import input_files
 from stagewise.pipeline.warm import likely_modules, warm_worker
 
 LOGGER = "stagewise"
@@ -65,7 +70,22 @@ def assemble_config(
     for setting in arguments.set:
         config = merge(config, parse_setting(setting))
     # Snakemake works inside the result folder, so that no rule sees the characters of its path.
-    return resolve_config(config | {"out": "."})
+    config = resolve_config(config | {"out": "."})
+    if re.match(r"\w\w+:/", str(arguments.out)):
+        raise InputError(
+            "--out must be a folder on disk. To store the results too, end the command with "
+            "-- --default-storage-provider NAME --default-storage-prefix PLACE."
+        )
+    paths = input_files(config).values()
+    words = getattr(arguments, "snakemake_arguments", [])
+    has_words = words or os.environ.get("SNAKEMAKE_PROFILE")
+    if arguments.out and any(URL.match(p) or (has_words and not Path(p).exists()) for p in paths):
+        from stagewise.pipeline.remote import Storage
+
+        extra = _with_packaged_profile(words)
+        given = Invocation(["--snakefile", str(WORKFLOW / "Snakefile")], extra, Path(), 1).arguments
+        return Storage(given, arguments.out).fetched(config)
+    return config
 
 
 def _positive(text: str) -> int:
@@ -140,8 +160,50 @@ def launch(config: Config, arguments: argparse.Namespace, summary: Callable[[], 
     """Run the workflow in `arguments.out`, then print the summary or the cause of the failure."""
     _keep_caches_writable(arguments.out.absolute() / STATE / "cache")
     # The worker loads its libraries on another core while this process loads Snakemake.
-    with warm_worker(likely_modules(config)) as worker, scripts_run_by(worker):
+    with (
+        warm_worker(likely_modules(config)) as worker,
+        scripts_run_by(worker),
+        _terminated_as_by_ctrl_c(),
+    ):
         return _launch(config, arguments, summary)
+
+
+@contextmanager
+def _terminated_as_by_ctrl_c() -> Iterator[None]:
+    """Answer SIGTERM, with which a scheduler ends a job, by the signal of Ctrl-C.
+
+    Snakemake replaces any handler with its own, but Python still reports each signal to a socket.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def watch() -> None:
+        with reader:
+            while number := reader.recv(1):
+                if number[0] == signal.SIGTERM:
+                    _interrupt_with_jobs()
+
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+    threading.Thread(target=watch, daemon=True).start()
+    handler = signal.signal(signal.SIGTERM, lambda *_: None)
+    earlier = signal.set_wakeup_fd(writer.fileno())
+    try:
+        yield
+    finally:
+        signal.set_wakeup_fd(earlier)
+        signal.signal(signal.SIGTERM, handler)
+        writer.close()
+
+
+def _interrupt_with_jobs() -> None:
+    """A terminal sends Ctrl-C to the jobs too."""
+    import psutil
+
+    for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
+        with suppress(psutil.Error):
+            process.send_signal(signal.SIGINT)
 
 
 def _keep_caches_writable(spare: Path) -> None:
@@ -196,6 +258,12 @@ def _launch(config: Config, arguments: argparse.Namespace, summary: Callable[[],
         return 1
     some = [f"The steps that you asked for are done in {out}."]
     print("\n".join(some if snakemake.is_partial else summary()))
+    if getattr(snakemake.arguments, "default_storage_provider", None):
+        from stagewise.pipeline.remote import Storage
+
+        if (storage := Storage(snakemake.arguments, arguments.out)).default:
+            storage.store(config["simulate"]["study"] or "analysis")
+            print(f"Stored: {storage.results}")
     return 0
 
 

@@ -19,6 +19,9 @@ from stagewise.messages import InputError, suggestion
 from stagewise.methods import get_method
 from stagewise.methods.own import FILE
 
+URL = re.compile(r"([a-z][a-z0-9]+)://")
+"""Begins a path that is in a storage, and not on disk."""
+
 # -- Reading the settings
 
 
@@ -106,7 +109,7 @@ def _interpret(value: Any, schema: Schema, base: Path) -> Any:
     is_path = schema.get("format") == "path" or (
         schema.get("format") == "method" and str(value).endswith(".py")
     )
-    if is_path and isinstance(value, str) and value:
+    if is_path and isinstance(value, str) and value and not URL.match(value):
         given = Path(value).expanduser()
         return str(given.absolute() if given.exists() > (base / given).exists() else base / given)
     if isinstance(value, _Written) and schema.get("type") == "array":
@@ -243,7 +246,7 @@ def _complete(value: Any, schema: Schema, base: Path) -> Any:
     if isinstance(value, list | tuple):
         return [_complete(item, schema.get("items", {}), base) for item in value]
     if schema.get("format") == "path" and value and isinstance(value, str | Path):
-        return str(base / Path(value).expanduser())
+        return str(value if URL.match(str(value)) else base / Path(value).expanduser())
     return _scalar(value, kinds)
 
 

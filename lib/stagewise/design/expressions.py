@@ -5,7 +5,7 @@ A contrast such as `(B3 + B4)/2 - B1` is a weighted sum of named means, and no m
 
 import re
 from dataclasses import dataclass
-from itertools import product
+from itertools import permutations, product
 from typing import TypeAlias
 
 import numpy as np
@@ -146,6 +146,7 @@ def coefficient_weights(
     references = {name: _reference(v, wanted) for name, v in model.variables.items() if v.levels}
     coded = {"X.Intercept.": np.ones(len(model.matrix))} if has_intercept else {}
     columns_of: dict[str, list[str]] = {}
+    spellings: dict[str, str] = {}
     lacks_constant = not has_intercept
     for term in model.terms:
         choices = []
@@ -158,7 +159,7 @@ def coefficient_weights(
             choices.append(
                 [
                     (variable.symbol.text + label, column)
-                    for label, column in zip(labels, variable.columns.T, strict=True)
+                    for label, column in zip(labels, variable.columns_in_r.T, strict=True)
                     if not (drops and label == references.get(variable.name))
                 ]
             )
@@ -166,12 +167,21 @@ def coefficient_weights(
             name = r_name(":".join(part for part, _ in cell))
             coded[name] = np.prod([column for _, column in cell], axis=0)
             columns_of[name] = [variable.column for variable in term]
+            # R orders the parts of an interaction as they first appear in the formula.
+            for parts in permutations(part for part, _ in cell) if len(cell) < 5 else ():
+                spellings[_loosely(":".join(parts))] = name
+    wanted = {n if n in coded else spellings.get(_loosely(n), n): w for n, w in wanted.items()}
     if unknown := [name for name in wanted if name not in coded]:
         raise InputError(
             f'the formula has no coefficient "{unknown[0]}".{suggestion(unknown[0], coded)} '
             f"Its coefficients are {quoted(coded, 12)}."
         )
     matrix, row = np.column_stack(list(coded.values())), [wanted.get(n, 0.0) for n in coded]
+    if not np.allclose(matrix @ np.linalg.lstsq(matrix, np.ones(len(matrix)))[0], 1):
+        raise InputError(
+            "its formula has no intercept and no factor, so it forces every feature through zero. "
+            "stagewise fits no such model: take the 0 or the -1 out of the formula."
+        )
     on_samples = np.linalg.lstsq(matrix.T, row)[0]
     if not np.allclose(on_samples @ matrix, row, atol=1e-7):
         raise InputError("it cannot be estimated: a cell is empty, or terms are confounded.")
@@ -189,12 +199,19 @@ def _reference(factor: Variable, wanted: dict[str, float]) -> str:
     A level whose coefficient the contrast names cannot be the reference, and is passed over.
     """
     levels = factor.levels
+    if factor.symbol.first_levels:
+        return factor.level(factor.symbol.first_levels[0])
     order = natural_order(levels) if all(map(looks_numeric, levels)) else None
     spelt = {level: r_name(factor.symbol.text + level) for level in levels}
     # The longest comes first, since the coefficient of level 0.5 begins with that of level 0.
     any_of = "|".join(map(re.escape, sorted(spelt.values(), key=len, reverse=True)))
     named = re.findall(rf"(?<![^. ])({any_of})(?![^. ])", " ".join(wanted))
     return min(order or sorted(levels, key=str.casefold), key=lambda level: spelt[level] in named)
+
+
+def _loosely(name: str) -> str:
+    """A coefficient's name without regard to spaces, each of which R turns into a dot."""
+    return re.sub(r"\.+(c\.+(?=[\w]))?", ".", r_name(name))
 
 
 def _numbered(count: int) -> list[str]:

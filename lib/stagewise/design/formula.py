@@ -7,7 +7,7 @@ a column is computed from its syntax tree.
 import ast
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from math import prod
 from typing import Any
@@ -19,12 +19,13 @@ from stagewise.design.sheet import Sheet, SheetColumn, read_column
 from stagewise.messages import InputError, quoted, suggestion
 from stagewise.spelling import find_label, natural_order
 
-AS_LABELS = ("factor", "C")
+AS_LABELS = ("factor", "C", "relevel")
 CURVES = ("ns", "bs", "cr", "poly")
 TRANSFORMS = ("I", "log", "log2", "log10", "log1p", "sqrt", "exp", "scale", "center")
 FUNCTIONS = (*AS_LABELS, *CURVES, *TRANSFORMS)
 
 _QUOTED = re.compile(r"`([^`]*)`")
+_TEXT = re.compile(r"""(["'])(.*?)\1""")
 _RANDOM = re.compile(r"\(\s*1\s*\|\s*([^\s()|:/+*]+)\s*\)")
 _R_SPELLINGS = {"as.factor(": "factor(", "as.numeric(": "I(", "splines::": ""}
 # Limits on a formula's characters, on k in (a + b)^k, and on the terms that it expands to.
@@ -47,6 +48,15 @@ class Symbol:
     @property
     def function(self) -> str | None:
         return None if self.call is None else ast.unparse(self.call.func)
+
+    @property
+    def first_levels(self) -> list[str]:
+        """The levels that `relevel(x, ref)` or `factor(x, levels)` puts first."""
+        if self.call is None or self.function not in AS_LABELS:
+            return []
+        named = [each.value for each in self.call.keywords if each.arg in ("ref", "levels")]
+        nodes = (node for given in (*self.call.args[1:2], *named) for node in ast.walk(given))
+        return [str(node.value) for node in nodes if isinstance(node, ast.Constant)]
 
 
 @dataclass(frozen=True)
@@ -81,8 +91,10 @@ def parse_formula(text: str) -> Formula:
         return found
 
     plain = _QUOTED.sub(lambda match: stand_in(match[1]), text)
+    plain = _TEXT.sub(lambda match: repr(stand_in(match[2])), plain)
     for spelling, meaning in _R_SPELLINGS.items():
         plain = plain.replace(spelling, meaning)
+    plain = re.sub(r"(?<![\w.])c\(([^()]*)\)", r"[\1]", plain)
     # Python would read a dot in a column's name as an attribute.
     plain = re.sub(r"(?<![\w.])[^\W\d]\w*\.[\w.]*", lambda match: stand_in(match[0]), plain)
     subjects = [names.get(name, name) for name in _RANDOM.findall(plain)]
@@ -131,9 +143,13 @@ def _size(node: Any) -> float:
 def _symbol(source: str, is_column: bool, names: dict[str, str], place: str) -> Symbol:
     if is_column:
         return Symbol(names.get(source, source), names.get(source, source))
-    text = re.sub(r"quoted_\d+_", lambda match: backticked(names.get(match[0], match[0])), source)
+    text = re.sub(r"'(quoted_\d+_)'", lambda match: f'"{names[match[1]]}"', source)
+    text = re.sub(r"quoted_\d+_", lambda match: backticked(names.get(match[0], match[0])), text)
     call = ast.parse(source.replace("^", "**"), mode="eval").body
     nodes = list(ast.walk(call))
+    for node in nodes:
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            node.value = names.get(node.value, node.value)
     functions = [node.func for node in nodes if isinstance(node, ast.Call)]
     for name in map(ast.unparse, functions):
         if name not in FUNCTIONS:
@@ -171,10 +187,13 @@ _ELEMENTWISE: dict[str, Callable[[Any], Any]] = {
 _MOST_DF = 50
 
 
-def basis(call: ast.Call, points: FloatArray, sample: FloatArray) -> FloatArray:
+def basis(
+    call: ast.Call, points: FloatArray, sample: FloatArray, as_in_r: bool = False
+) -> FloatArray:
     """Points × the function's model columns. Knots, centres and scales come from `sample`.
 
-    Raises a ValueError or TypeError that says what is wrong with the arguments.
+    `as_in_r` asks for R's own basis of `ns`, which spans the same curves; it ends at the sample's
+    range. Raises a ValueError or TypeError that says what is wrong with the arguments.
     """
     name = ast.unparse(call.func)
     with np.errstate(all="ignore"):
@@ -195,15 +214,23 @@ def basis(call: ast.Call, points: FloatArray, sample: FloatArray) -> FloatArray:
     for size in (named[key] for key in ("df", "degree") if key in named):
         if not isinstance(size, int) or not 1 <= size <= _MOST_DF:
             raise ValueError(f"df and degree are whole numbers from 1 to {_MOST_DF}")
-    return _curve(name, at, known, named)
+    if name != "ns":
+        return _curve(name, at, known, named)
+    knots = np.quantile(known, np.linspace(0, 1, named.get("df", 1) + 1))
+    knots = np.unique(np.r_[knots[0], named.get("knots", knots), knots[-1]])
+    return _spline_of_r(at, knots) if as_in_r else natural_spline(at, knots)[:, 1:]
+
+
+def _spline_of_r(points: FloatArray, knots: FloatArray) -> FloatArray:
+    """The cubic B-splines but the first, in the combinations that do not bend at either end."""
+    from scipy.interpolate import BSpline
+
+    splines = BSpline(np.pad(knots, 3, mode="edge"), np.eye(len(knots) + 2)[:, 1:], 3)
+    straight = np.linalg.qr(splines(knots[[0, -1]], 2).T, mode="complete").Q[:, 2:]
+    return np.asarray(splines(points) @ straight)
 
 
 def _curve(name: str, points: FloatArray, sample: FloatArray, named: dict[str, Any]) -> FloatArray:
-    if name == "ns":
-        inner = named.get("knots")
-        knots = np.quantile(sample, np.linspace(0, 1, named.get("df", 1) + 1))
-        knots = knots if inner is None else np.r_[sample.min(), inner, sample.max()]
-        return natural_spline(points, np.unique(knots))[:, 1:]
     from formulaic.transforms import TRANSFORMS
 
     # The first call learns the knots or the orthogonal polynomials, and the second uses them.
@@ -225,6 +252,11 @@ def _value(node: ast.expr, points: FloatArray, sample: FloatArray) -> Any:
     if isinstance(node, ast.BinOp):
         sides = (_value(side, points, sample) for side in (node.left, node.right))
         return _OPERATORS[type(node.op)](*sides)
+    if isinstance(node, ast.Call) and ast.unparse(node.func) == "log" and node.args:
+        bases = [*node.args[1:], *(each.value for each in node.keywords if each.arg == "base")]
+        if len(bases) == 1 == len(node.args) + len(node.keywords) - 1:
+            top, base = (_value(each, points, sample) for each in (node.args[0], bases[0]))
+            return np.log(top) / np.log(base)
     if not isinstance(node, ast.Call) or len(node.args) != 1 or node.keywords:
         raise ValueError(f"{ast.unparse(node)[:20]}… needs a single argument")
     name, inner = ast.unparse(node.func), _value(node.args[0], points, sample)
@@ -261,6 +293,14 @@ class Variable:
         if self.source.numbers is None:
             return (np.array(self.source.cells)[:, None] == np.array(self.levels)).astype(float)
         return self._of_amounts(self.source.numbers)
+
+    @property
+    def columns_in_r(self) -> FloatArray:
+        """`columns` as R's model.matrix has them, which gives its coefficients their meaning."""
+        call, amounts = self.symbol.call, self.source.numbers
+        return (
+            self.columns if call is None or amounts is None else basis(call, amounts, amounts, True)
+        )
 
     def at(self, value: str) -> FloatArray:
         """The row of `columns` for a sample with this level or amount."""
@@ -315,4 +355,6 @@ def bind(symbol: Symbol, sheet: Sheet, rows: Sequence[int], options: Mapping[str
         return Variable(symbol, source)
     present = set(source.cells)
     order = [level for level in sheet.orders.get(source.name, ()) if level in present]
-    return Variable(symbol, source, tuple(order or natural_order(present)))
+    usual = Variable(symbol, source, tuple(order or natural_order(present)))
+    first = [usual.level(level) for level in symbol.first_levels]
+    return replace(usual, levels=tuple(dict.fromkeys([*first, *usual.levels])))

@@ -24,6 +24,8 @@ def chosen_rows(
     `excluded` is a column and the values in it that a file of contrasts leaves out.
     """
     everything = range(len(sheet.samples))
+    if not everything:
+        raise InputError(f"{sheet.name}: it has a header but no rows. Check that it is whole.")
     if options.get("rows_chosen"):
         # The sheet is of sums, whose cells were chosen in this way before they were summed.
         return list(everything), ()

@@ -373,6 +373,7 @@ def _sheet(
     names = [] if leading is None else texts(leading.index)
     covariates = _as_frame(covariates) if isinstance(covariates, pd.Series) else covariates
     columns, orders = dict[str, list[str]](), dict[str, tuple[str, ...]]()
+    group, notes = None, tuple[Note, ...]()
     if groups is not None:
         group = label_text(groups.name) or "group"
         columns, orders = {group: texts(groups)}, _order(group, groups)
@@ -388,14 +389,21 @@ def _sheet(
                 f"({quoted(names, 3)}). Index it by sample, as groups is."
             )
         for at, name in enumerate(distinct_names(texts(frame.columns))):
+            cells = texts(frame.iloc[:, at])
+            cells = [cells[row_of[n]] if n in row_of else "" for n in names]
             if name not in columns:
-                cells = texts(frame.iloc[:, at])
-                columns[name] = [cells[row_of[n]] if n in row_of else "" for n in names]
+                columns[name] = cells
                 orders |= _order(name, frame.iloc[:, at])
+            elif name == group and cells != columns[name]:
+                text = (
+                    f'The series groups is named "{name}", like a column of {what} that has other '
+                    f'values, and takes its place. To keep both, pass groups.rename("arm").'
+                )
+                notes += (Note(text, warning=True),)
     adjusted = [] if covariates is None else distinct_names(texts(covariates.columns))
     index = distinct_names([*columns, "sample"])[-1]
     return Sheet.of(
-        "samples" if groups is None else "groups", {index: names} | columns, orders
+        "samples" if groups is None else "groups", {index: names} | columns, orders, notes
     ), adjusted
 
 

@@ -153,6 +153,8 @@ class Cells:
     lines: IntArray
     problems: list[str] = field(default_factory=list)
     notes: tuple[Note, ...] = ()
+    words: int = 0
+    """How many different texts stand where numbers should, counted up to about a hundred."""
 
 
 class Grid(Protocol):
@@ -196,12 +198,13 @@ class RowGrid:
         values = np.empty((self.height, len(numeric)))
         texts: list[list[str]] = [[] for _ in text]
         lines: list[int] = []
-        ragged, bad = _Mistakes(), _Mistakes()
+        ragged, bad, words = _Mistakes(), _Mistakes(), set[str]()
         for batch in self._batches(ragged, needed):
             cells = _flat(batch, numeric)
             numbers, wrong = to_floats(cells, style, spelling.missing)
             values[len(lines) : len(lines) + len(batch)] = numbers.reshape(len(batch), len(numeric))
             bad.count += len(wrong)
+            words.update(cells[at] for at in wrong[: 1000 * (len(words) < 100)])
             for at in wrong[: MOST_SHOWN - len(bad.shown)]:
                 row, column = divmod(at, len(numeric))
                 feature = f'line {batch[row][0]} ("{batch[row][1][text[0]].strip()[:40]}")'
@@ -212,7 +215,8 @@ class RowGrid:
         problems = ragged.listed(self.name, "rows have the wrong length")
         problems += bad.listed(self.name, "cells are not numbers")
         notes = _style_notes(self.name, style)
-        return Cells(values[: len(lines)], texts, np.array(lines, dtype=np.int64), problems, notes)
+        places = np.array(lines, dtype=np.int64)
+        return Cells(values[: len(lines)], texts, places, problems, notes, len(words))
 
     def _quickly(
         self, numeric: Sequence[int], text: Sequence[int], spelling: Spelling

@@ -13,6 +13,9 @@ from stagewise.messages import InputError, Note
 from stagewise.spelling import MISSING, find_column, folded
 from stagewise.study import Study
 
+MANY_WORDS = 30
+"""So many different texts among the numbers are no typing errors or marks for missing values."""
+
 _NUMERIC_ANNOTATION = re.compile(
     r"(entrez|ncbi|tax).*|.*(geneid|length|symbol)|(gene|tx)?(start|end|stop)(position|bp)?"
     r"|chr|chrom|chromosome(name)?|pos|position|strand|width|gc(content)?|description|id|gene"
@@ -62,6 +65,17 @@ class MatrixFile:
     subjects: dict[int, str] | None = None
 
 
+class UnknownLayoutError(InputError):
+    """The file is no table of features and samples. Nothing else is then worth saying of it."""
+
+    def __init__(self, file: str, sign: str) -> None:
+        super().__init__(
+            f"{file}: it is in no layout that stagewise knows ({sign}). A plain table has one "
+            "header row of sample names, then a row for each feature: its ID, and a number for "
+            "each sample."
+        )
+
+
 def text_grid(rows: Rows, text: Text) -> RowGrid:
     """The grid of the rows that were found in a text."""
     return RowGrid(rows, max(text.height - rows.header_line, 0))
@@ -83,10 +97,8 @@ def id_column(matrix: MatrixFile, files: Mapping[str, Any]) -> int:
         return matrix.id_column
     first = next((at for at, name in enumerate(grid.header) if name or any(grid.top(at))), None)
     if first is None or first + 1 == len(grid.header):
-        raise InputError(
-            f"{grid.name}: it has only one column. A matrix has a column of feature IDs and one "
-            "for each sample, parted by tabs, commas or semicolons."
-        )
+        sign = "it has only one column, where tabs, commas or semicolons should part several"
+        raise UnknownLayoutError(grid.name, sign)
     second_names = not holds_numbers(grid, first + 1, Spelling()) or _is_annotation(grid, first + 1)
     return first + 1 if numbers_rows(grid, first) and second_names else first
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from stagewise.design.sheet import SAMPLE_HEADERS, NoSheetError, Sheet
 from stagewise.ingest import limits
-from stagewise.ingest.formats import diann, msstats, olink, spectronaut
+from stagewise.ingest.formats import diann, msstats, olink, spectronaut, vendors
 from stagewise.ingest.formats.discoverer import open_discoverer
 from stagewise.ingest.formats.featurecounts import open_featurecounts
 from stagewise.ingest.formats.folder import open_folder, sample_files
@@ -28,6 +28,7 @@ from stagewise.ingest.formats.labelled import (
     names_trait,
     open_labelled,
     sheet_within,
+    with_signed_pairs,
 )
 from stagewise.ingest.formats.long import LongTool, open_long, plain_long
 from stagewise.ingest.formats.matrix_market import find_libraries, open_matrix_market
@@ -61,6 +62,8 @@ _WIDE = (
     diann.open_diann,
     spectronaut.open_spectronaut,
     open_discoverer,
+    vendors.open_mzmine,
+    vendors.open_nanostring,
 )
 
 
@@ -166,6 +169,8 @@ def open_matrix(
         return open_h5ad(path, files.get("layer"), top_only)
     if kind == "parquet":
         grid = ParquetGrid(path, expect)
+    elif kind == "xlsx" and (metabolon := vendors.open_metabolon(path, files)):
+        return metabolon
     elif kind == "xlsx":
         rows = workbook_rows(path, files.get("matrix_worksheet"), expect, top_only=top_only)
         grid = RowGrid(rows, sum(1 for _ in rows))
@@ -178,6 +183,10 @@ def open_matrix(
 
 def open_sheet(files: Mapping[str, Any], options: Mapping[str, Any]) -> Sheet:
     """`input.samples`; without it, what the matrix or a CLS file beside it says of the samples."""
+    return with_signed_pairs(_open_sheet(files, options), options)
+
+
+def _open_sheet(files: Mapping[str, Any], options: Mapping[str, Any]) -> Sheet:
     path, notes = files.get("samples"), []
     if not path or (path == files["matrix"] and container(path) != "xlsx"):
         matrix = open_matrix(files, top_only=True)
@@ -246,17 +255,19 @@ def _open_text(files: Mapping[str, Any], expect: Collection[str], top_only: bool
     table_top = None
     with suppress(InputError):
         top = read_text(path, encoding, _TOP_BYTES)
-        if declared := open_gct(top) or open_geo(top, top_only=True):
+        if vendors.is_adat(top):
+            declared = None
+        elif declared := open_gct(top) or open_geo(top, top_only=True):
             if top_only:
                 return declared
         elif long_tool(grid := text_grid(text_rows(top, expect), top), expect, files):
             most_lines = limits.MOST_LONG_ROWS
         elif top_only:
             return recognised(grid, expect, files)
-        table_top = None if declared else top
+        table_top = None if declared or vendors.is_adat(top) else top
     text = table_top and long_text(path, table_top, most_lines)
     text = text or read_text(path, encoding, None, most_lines)
-    declared = open_gct(text) or open_geo(text, top_only=False)
+    declared = open_gct(text) or open_geo(text, top_only=False) or vendors.open_adat(text)
     return declared or recognised(text_grid(text_rows(text, expect), text), expect, files)
 
 
@@ -270,7 +281,13 @@ def _read_sheet(path: str, files: Mapping[str, Any], options: Mapping[str, Any])
     if has_samples_in_columns(plain, options):
         table = turned(plain)
     most = limits.MOST_CELLS if options.get("pseudobulk") else limits.MOST_SAMPLES
-    return sheet_from_table(table, files.get("sample_column"), most)
+    if not (table.columns and len(table) and table.columns[0][0].startswith("#q2:types")):
+        return sheet_from_table(table, files.get("sample_column"), most)
+    # QIIME 2 says beneath the header which columns are categorical.
+    kinds = zip(table.header, table.columns, strict=True)
+    orders = {name: () for name, cells in kinds if cells[0].lower() == "categorical"}
+    table = replace(table, columns=tuple(c[1:] for c in table.columns), lines=table.lines[1:])
+    return replace(sheet_from_table(table, files.get("sample_column"), most), orders=orders)
 
 
 def _without_lanes(sheet: Sheet, files: Mapping[str, Any], options: Mapping[str, Any]) -> Sheet:

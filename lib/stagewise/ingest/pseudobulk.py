@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, thinned_to_at_least
+from stagewise.arrays import FloatArray, thinned, thinned_to_at_least
 from stagewise.design.sheet import UNKNOWN, Sheet, distinct_names
 from stagewise.ingest import limits
 from stagewise.ingest.grid import ColumnGrid, Grid, SparseGrid, Spelling, membership
@@ -39,6 +39,7 @@ _CELL_COLUMN = re.compile(
     r"cell(id|name|barcode|type|class|ontology\w*)?|barcode|leiden|louvain|seuratclusters"
     r"|origident|n(count|feature)rna|ngenes(bycounts)?"
 )
+_TAXON = re.compile(r"(?i:^z?(otu|asv|denovo)[_. ]?\d)|\b[kdpcofgs]__|^[0-9a-f]{32}$|^[ACGT]{80,}$")
 # Of the genes seen in one bulk sample about 90% are seen in another; between cells, under half.
 _LEAST_OVERLAP = 0.65
 # In cells, the median of the positive values is at most the first of these as a count and below the
@@ -77,6 +78,8 @@ def check_values(study: Study, file: str, options: Mapping[str, Any]) -> tuple[N
     overlap = float(detected @ detected / detected.sum())
     described = any(_CELL_COLUMN.fullmatch(folded(name)) for name in study.sample_columns)
     shallow = np.median(np.nansum(values, axis=0)) * features / len(values) < _MOST_UMIS
+    if not (named or described) and _are_communities(study, values):
+        return ()
     if whole and shallow and typical <= _TYPICAL_UMIS:
         sure, evidence = True, f"many counts are 0, and half of the others are {typical:g} or less"
     elif overlap < _LEAST_OVERLAP:
@@ -91,6 +94,18 @@ def check_values(study: Study, file: str, options: Mapping[str, Any]) -> tuple[N
         "these donors, and many may be false. --pseudobulk sums the cells of each sample."
     )
     return (Note(text, warning=True),)
+
+
+def _are_communities(study: Study, values: FloatArray) -> bool:
+    """Whether the rows are named like taxa; or a few hold most of each sample's reads, but not the
+    same few in all, as haemoglobin would in red blood cells."""
+    ids = thinned(study.features.ids, 200)
+    if np.mean([bool(_TAXON.search(name)) for name in ids]) > 0.5:
+        return True
+    counts = np.nan_to_num(values)
+    leading = np.sort(counts, axis=0)[-max(len(counts) // 200, 1) :].sum(axis=0)
+    commonest = np.bincount(counts.argmax(axis=0)).max() / counts.shape[1]
+    return bool(np.median(leading / np.maximum(counts.sum(axis=0), 1)) > 0.6 and commonest < 0.3)
 
 
 def _refusal(file: str, size: int, evidence: str) -> InputError:

@@ -24,7 +24,14 @@ from stagewise.ingest.features import (
 from stagewise.ingest.grid import Cells
 from stagewise.ingest.gtf import gtf_annotation
 from stagewise.ingest.matching import INPUT_COLUMN, match_samples
-from stagewise.ingest.matrix_file import MatrixFile, evident_samples, other_columns, spelling_of
+from stagewise.ingest.matrix_file import (
+    MANY_WORDS,
+    MatrixFile,
+    UnknownLayoutError,
+    evident_samples,
+    other_columns,
+    spelling_of,
+)
 from stagewise.ingest.opening import open_matrix
 from stagewise.ingest.pseudobulk import check_values
 from stagewise.ingest.selection import Selection, select_samples
@@ -213,7 +220,7 @@ def read_study(
             selection = select_samples(sheet, options)
     with problems.gathering():
         table = source.annotation
-    with problems.gathering():
+    try:
         matrix = source.matrix(sheet, problems)
         if scores:
             columns, design = score_columns(matrix, files, options)
@@ -223,6 +230,10 @@ def read_study(
         study = _filled(outline, matrix, columns, known, table, files, problems)
         if sheet is not None:
             study = study.noting(*check_values(study, matrix.grid.name, options))
+    except UnknownLayoutError:
+        raise
+    except InputError as error:
+        problems += error.problems
     if problems or study is None:
         raise problems.error()
     return as_scores(study) if scores else study
@@ -279,6 +290,8 @@ def _samples(
     # The run will stop, but every column that may be a sample is still checked.
     columns = sorted({*evident_samples(matrix, files, spelling_of(files)), *known})
     columns = [at for at in columns if at != matrix.id_column and (any(grid.top(at)))]
+    if not columns and matrix.samples is None and any(grid.top(matrix.id_column or 0)):
+        raise UnknownLayoutError(grid.name, "no column holds numbers")
     return columns, columns, _outline([grid.header[at] for at in columns])
 
 
@@ -313,7 +326,7 @@ def _filled(
     described = other_columns(matrix, {id_column, *known}, spelling)[0]
     cells = _without_blank_rows(grid.read(columns, [id_column, *described], spelling))
     notes = (*grid.notes, *cells.notes, *matrix.notes, *_mark_missing(cells, grid.name, files))
-    problems += cells.problems
+    problems += _readable(cells, matrix).problems
     if matrix.declared_rows not in (None, len(cells.lines)):
         problems.append(
             f"{grid.name}: it declares {matrix.declared_rows:,} features, but has "
@@ -344,6 +357,13 @@ def _filled(
             features, notes = annotated(study.features, table)
             study = replace(study, features=features).noting(*notes)
     return finished(study, grid.name, files)
+
+
+def _readable(cells: Cells, matrix: MatrixFile) -> Cells:
+    """The cells, unless they hold so many different words that the table is of another kind."""
+    if cells.words >= MANY_WORDS and matrix.samples is None:
+        raise UnknownLayoutError(matrix.grid.name, "many cells under the samples hold text")
+    return cells
 
 
 def _without_blank_rows(cells: Cells) -> Cells:

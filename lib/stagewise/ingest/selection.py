@@ -117,7 +117,10 @@ def _by_formula(
     formula = replace(formula, terms=(*formula.terms, *added))
     group = None
     if column is not None:
-        levels, rows, left_out = _in_levels(sheet, column, rows, options)
+        own = (s.first_levels for s in formula.symbols if sheet.find(s.column) == column)
+        first = next((levels[0] for levels in own if levels), None)
+        with_baseline = {**options, "baseline": options["baseline"] or first}
+        levels, rows, left_out = _in_levels(sheet, column, rows, with_baseline)
         group, notes = (column, levels), notes + left_out
     design, found = formula_design(sheet, rows, formula, entries, group, options)
     return Selection(rows, design, notes + found)

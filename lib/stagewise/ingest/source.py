@@ -16,7 +16,13 @@ from stagewise.ingest.formats.labelled import TRAITS_WAY_OUT, trait_columns
 from stagewise.ingest.grid import ColumnGrid, Spelling, holds_numbers
 from stagewise.ingest.gtf import is_gtf
 from stagewise.ingest.matching import match_samples
-from stagewise.ingest.matrix_file import MatrixFile, id_column, spelling_of
+from stagewise.ingest.matrix_file import (
+    MANY_WORDS,
+    MatrixFile,
+    UnknownLayoutError,
+    id_column,
+    spelling_of,
+)
 from stagewise.ingest.opening import open_matrix, open_sheet
 from stagewise.ingest.pseudobulk import CellSheet, Pool, check_names, summed
 from stagewise.ingest.rows import ID_HEADERS
@@ -122,6 +128,8 @@ def _transposed(
     known = set(map(folded, sheet.header if sheet else ())) - {""}
     left, numeric = trait_columns(grid, ids, known, files)
     cells = grid.read(numeric, [ids], spelling_of(files))
+    if cells.words >= MANY_WORDS:
+        raise UnknownLayoutError(grid.name, "many cells beside the samples hold text")
     problems += cells.problems
     notes = [*grid.notes, *cells.notes, Note(f"{grid.name} has its samples in rows.")]
     if left:

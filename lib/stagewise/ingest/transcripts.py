@@ -138,7 +138,7 @@ def _unlike(columns: Sequence[list[str]], ids: Sequence[str]) -> list[list[str]]
 
 LENGTH_NOTE = Note(
     "The counts were corrected for differences between the samples in average transcript length "
-    "(Soneson et al. 2015), as by tximport's lengthScaledTPM. See input.correct_lengths."
+    "(Soneson et al. 2015), by the formula of lengthScaledTPM. See input.correct_lengths."
 )
 
 

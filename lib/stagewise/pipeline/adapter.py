@@ -6,6 +6,7 @@ way, and a guard says in one line that it is off.
 
 import argparse
 import atexit
+import copy
 import importlib
 import inspect
 import io
@@ -67,6 +68,12 @@ def attach(workflow: Any, folder: ResultFolder) -> None:
     module, and a profile can turn them off. Nor can some rules be made to rerun on changed params
     while the others do not. So two methods of the running workflow are extended.
     """
+    if getattr(getattr(workflow, "storage_settings", None), "default_storage_provider", None):
+        with stopping_on_bad_input():
+            raise InputError(
+                "Under plain Snakemake, stagewise cannot use a default storage provider. Leave it "
+                "out, or pass it on: stagewise run … -- --default-storage-provider …"
+            )
     # A module's Snakefile is read again for each `use rule`.
     attached = vars(workflow).setdefault("stagewise_folders", set())
     if folder.out in attached:
@@ -256,6 +263,7 @@ class Invocation:
         self._given: argparse.Namespace | None = None
         self.is_question = self.is_partial = self.is_remote = self.has_profile = False
         self.report: str | None = None
+        self.arguments: argparse.Namespace | None = None
         try:
             # Targets come first among the extra words, or our options would take them as values.
             self._read([*extra, *own], config_file, cores)
@@ -298,6 +306,8 @@ class Invocation:
                 usual = limit.parse_choice(parser.get_default("max_jobs_per_timespan"))
                 if vars(limit) == vars(usual):
                     given.max_jobs_per_timespan = None
+        self.arguments = copy.copy(given)
+        _without_storage(given, self.is_remote)
         given.configfile = [config_file, *(given.configfile or [])]
         match_cancel_command(given)
         self._given, self._explain = given, print_exception
@@ -332,6 +342,18 @@ class Invocation:
                 raise
             self._explain(error)
             return 1
+
+
+def _without_storage(given: argparse.Namespace, is_remote: bool) -> None:
+    """The jobs work in the result folder. `remote.Storage` serves the storage before and after."""
+    from snakemake.settings.types import SharedFSUsage
+
+    if provider := given.default_storage_provider:
+        is_shared = provider == "fs" or SharedFSUsage.INPUT_OUTPUT in given.shared_fs_usage
+        if is_remote and not is_shared:
+            raise InputError("after --: the nodes must share the file system of the result folder.")
+        given.default_storage_provider, given.default_storage_prefix = None, ""
+        given.shared_fs_usage = SharedFSUsage.all()
 
 
 def match_cancel_command(given: argparse.Namespace) -> None:

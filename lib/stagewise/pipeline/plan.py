@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from stagewise.config.resolve import merge, read_config, resolve_config
+from stagewise.config.resolve import URL, merge, read_config, resolve_config
 from stagewise.config.schema import Config, config_schema
 from stagewise.design import Design
 from stagewise.figures.catalogue import TRUST_TABLES
@@ -79,6 +79,8 @@ def plan_analysis(config: Config, source: Source | None = None, thorough: bool =
     absent = {key: path for key, path in input_files(config).items() if not Path(path).is_file()}
     if matrix and Path(matrix).is_dir():
         del absent["input.matrix"]
+    if urls := [path for path in absent.values() if URL.match(path)]:
+        raise InputError(f"{urls[0]}: only `stagewise run` fetches a URL. Give a copy on disk.")
     problems = [f"{path}: there is no such file ({key})." for key, path in absent.items()]
     if absent.keys() & {"input.matrix", "input.samples"}:
         raise InputError(*problems)

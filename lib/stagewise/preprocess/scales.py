@@ -171,7 +171,8 @@ def from_counts(study: Study, normalisation: str, min_count: float, min_total: f
     _require_reads(study, depths, "there is no read")
     smallest = np.array([study.design.smallest_group])
     enough = counts.enough_counts(study.values, smallest, min_count, min_total)
-    study = without_constant(remove(study, ~enough, "low counts", "min_count"))
+    sparse = _sparse_notes(study.values, enough, min_total)
+    study = without_constant(remove(study, ~enough, "low counts", "min_count")).noting(*sparse)
     _require_reads(study, depths, "no read is left after the low-count filter")
 
     libraries, how = np.nansum(study.values, axis=0), "library sizes"
@@ -200,6 +201,21 @@ def from_counts(study: Study, normalisation: str, min_count: float, min_total: f
         return study.noting(Note(text, warning=True))
     text = "Each value was given a precision weight by the mean-variance trend (Law et al. 2014)."
     return replace(study, weights=weights).noting(Note(text))
+
+
+def _sparse_notes(values: FloatArray, enough: BoolArray, min_total: float) -> tuple[Note, ...]:
+    """A warning if the filter removes most features that have reads, for their many zeros."""
+    seen = np.nansum(values, axis=1) >= min_total
+    lost = seen & ~enough
+    if lost.sum() < max(3 * enough.sum(), 1) or np.mean(values[lost] == 0) < 0.7:
+        return ()
+    text = (
+        f"The low-count filter is made for RNA-seq. This table is sparse, and it keeps only "
+        f"{enough.sum():,} of {len(enough):,} features: those with reads in most samples of a "
+        "group. To test rarer ones, lower preprocess.min_count: at 0, only a feature's total of "
+        "reads counts. Then look at the shuffle check, since zeros strain the tests."
+    )
+    return (Note(text, warning=True),)
 
 
 def usual_transform(values: FloatArray, model: FloatArray | None = None) -> str:

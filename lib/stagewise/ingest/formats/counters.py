@@ -58,6 +58,10 @@ _SALMON = ("name", "numreads", "tpm", "effectivelength")
 _RSEM = ("expectedcount", "tpm", "effectivelength")
 SALMON = Counter("salmon", r"(?<!genes)\.sf", _SALMON, "length")
 SALMON_GENES = Counter("salmon, by gene", r"genes\.sf", _SALMON)
+KALLISTO = Counter(
+    "kallisto", r"abundance\.tsv", ("targetid", "estcounts", "tpm", "efflength"), "length"
+)
+_KALLISTO_H5 = replace(KALLISTO, ending=r"abundance\.h5")
 STAR = Counter("STAR", r"ReadsPerGene\.out\.tab", strands=True)
 _GDC = ("geneid", "unstranded", "strandedfirst", "strandedsecond")
 FEATURECOUNTS = Counter("featureCounts", columns=("geneid",), length="length")
@@ -65,7 +69,8 @@ HTSEQ = Counter("HTSeq, or another tool that lists IDs and values")
 COUNTERS = (
     SALMON,
     SALMON_GENES,
-    Counter("kallisto", r"abundance\.tsv", ("targetid", "estcounts", "tpm", "efflength"), "length"),
+    KALLISTO,
+    _KALLISTO_H5,
     Counter("RSEM", r"genes\.results", ("geneid", *_RSEM)),
     Counter(
         "RSEM, by transcript", r"isoforms\.results", ("transcriptid", *_RSEM), "length", "geneid"
@@ -125,6 +130,8 @@ def read_sample(
     counter: Counter, path: Path, name: str, encoding: str | None, spelling: Spelling
 ) -> Quantified:
     """Read one sample's file, which messages call `name`."""
+    if counter is _KALLISTO_H5:
+        return _from_hdf5(path, name)
     try:
         text = replace(read_text(str(path), encoding, None, limits.MOST_FEATURES + 1000), name=name)
     except InputError as error:
@@ -141,6 +148,23 @@ def read_sample(
     if counter.length:
         return Quantified(cells.texts[0], cells.values[:, :-1], cells.values[:, -1], labels)
     return Quantified(cells.texts[0], cells.values, None, labels)
+
+
+def _from_hdf5(path: Path, name: str) -> Quantified:
+    import h5py
+
+    try:
+        with h5py.File(path) as file:
+            limits.check_count(name, len(file["est_counts"]), limits.MOST_FEATURES, "features")
+            ids = [each.decode() for each in file["aux/ids"][:]]
+            keys = ("est_counts", "aux/eff_lengths", "aux/lengths")
+            counts, effective, lengths = (file[key][:].astype(float) for key in keys)
+    except (OSError, KeyError) as error:
+        raise InputError(f"{name}: it is not kallisto's whole HDF5 file. Copy it again.") from error
+    rate = np.divide(counts, effective, out=np.zeros_like(counts), where=effective > 0)
+    return Quantified(
+        ids, np.column_stack([counts, 1e6 * rate / (rate.sum() or 1), effective]), lengths
+    )
 
 
 def _by_name(counter: Counter, text: Text) -> tuple[Grid, list[int], list[int]]:

@@ -24,8 +24,8 @@ REPORT = LongTool(
     ),
     described=_DESCRIBED,
     flags=(DECOY, CONTAMINANT),
-    # DIA-NN advises the library's q-value with match-between-runs, and the global one without.
-    # The report does not say which it was, so both apply.
+    # The README of DIA-NN 2.6 advises all of these but the library's q-value. That of 1.8 advised
+    # it with match-between-runs, and a report does not say which version or mode made it.
     limits=(
         Limit("precursor q-value", ("qvalue",)),
         Limit("global precursor q-value", ("globalqvalue",)),

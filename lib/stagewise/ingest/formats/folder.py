@@ -52,7 +52,7 @@ _TEXT = re.compile(
 _GENE_MAP = re.compile(rf"(tx2gene|t2g)\.(tsv|csv|txt){_PACKED}", re.I)
 _ENDINGS = re.compile(
     r"([._-]?ReadsPerGene|(^|[._-])(quant|abundance|genes?|isoforms|results|feature_?counts?|htseq"
-    r"|counts?|sf|out|tab|tsv|txt|csv|gz|bz2|xz))+$",
+    r"|counts?|sf|out|tab|tsv|h5|txt|csv|gz|bz2|xz))+$",
     re.I,
 )
 
@@ -99,7 +99,7 @@ def sample_files(files: Mapping[str, Any]) -> SampleFiles:
         )
     chosen = SALMON_GENES if SALMON_GENES in present and not gene_map else present[0]
     limits.check_count(folder.name, len(found[chosen]), limits.MOST_SAMPLES, "samples")
-    others = [counter.name for counter in present if counter not in (chosen, HTSEQ)]
+    others = [counter.name for counter in present if counter.name not in (chosen.name, HTSEQ.name)]
     return SampleFiles(folder, chosen, found[chosen], gene_map, others)
 
 
@@ -153,6 +153,7 @@ def _suffix(path: str) -> str:
 
 # The columns that come before the samples.
 _ABOUT = ["feature", "gene_name"]
+_UNLIKE_TXIMPORT = Note("tximport itself leaves the counts of RSEM's genes.results uncorrected.")
 _TRANSCRIPT = re.compile(r"ENS[A-Z]*T\d|[NX][MR]_\d|FBtr|TRINITY_.*_i\d|AT\dG\d+\.\d")
 
 
@@ -215,6 +216,7 @@ class FolderGrid:
             raise InputError(f"{self.name}: it has only counts, so leave out input.quantity.")
         elif self.found.counter.estimates and self.files.get("correct_lengths", True):
             values, notes = length_scaled(*layers), (*notes, LENGTH_NOTE)
+            notes += (_UNLIKE_TXIMPORT,) * (self.found.counter.name == "RSEM")
         texts = [(genes.ids, genes.names)[column] for column in text]
         lines = np.arange(1, len(values) + 1)
         return Cells(np.ascontiguousarray(values), texts, lines, notes=notes)

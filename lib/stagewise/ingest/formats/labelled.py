@@ -219,3 +219,27 @@ def _has_column_of_traits(grid: Grid, ids: int) -> bool:
     """Whether the column after the IDs, or the last, holds words or has a trait's name."""
     beside = {ids + 1, len(grid.header) - 1} & set(range(ids + 1, len(grid.header)))
     return any(names_trait(grid.header[at]) or not mostly_numeric(grid.top(at)) for at in beside)
+
+
+def with_signed_pairs(sheet: Sheet, options: Mapping[str, Any]) -> Sheet:
+    """MetaboAnalyst labels paired samples −1 to −n and 1 to n: the sign is the group."""
+    half = len(sheet.samples) // 2
+    signed = sorted(f"{sign}{pair}" for sign in ("-", "") for pair in range(1, half + 1))
+    names = ("label", folded(options.get("group") or "group"))
+    for at, (name, cells) in enumerate(zip(sheet.header, sheet.columns, strict=True)):
+        is_amount = folded(name) in map(folded, options.get("numeric", ()))
+        if half > 1 and folded(name) in names and not is_amount and sorted(cells) == signed:
+            columns, header = list(sheet.columns), distinct_names([*sheet.header, "pair"])
+            columns[at] = ["negative" if cell[0] == "-" else "positive" for cell in cells]
+            text = (
+                f'Column "{name}" has MetaboAnalyst\'s labels for pairs: the sign was taken for '
+                "the group, and the number for the pair."
+            )
+            return replace(
+                sheet,
+                header=(*sheet.header, header[-1]),
+                columns=(*columns, [cell.lstrip("-") for cell in cells]),
+                notes=(*sheet.notes, Note(text)),
+                subject=header[-1],
+            )
+    return sheet

@@ -7,17 +7,19 @@ from functools import partial
 from itertools import takewhile
 from typing import Any
 
+import numpy as np
+
 from stagewise.design.sheet import Sheet, distinct_names
 from stagewise.ingest.formats.tools import Flag, Quantity, WideTool, first_of, open_wide, with_rules
 from stagewise.ingest.grid import Grid, RowGrid
 from stagewise.ingest.matching import replicate_sheet
 from stagewise.ingest.matrix_file import MatrixFile
 from stagewise.ingest.rows import is_comment
-from stagewise.messages import InputError, Note, quoted
-from stagewise.spelling import folded
+from stagewise.messages import InputError, Note, counted, quoted
+from stagewise.spelling import NumberStyle, folded, to_floats
 from stagewise.study import Study
 
-# -- MaxQuant's proteinGroups.txt: label-free, with isobaric labels (TMT, iTRAQ), or SILAC
+# -- MaxQuant's proteins, peptides and sites: label-free, with isobaric labels (TMT), or SILAC
 
 _NO_LFQ = "has no LFQ columns, so its Intensity columns, not normalised, are used."
 _LIGHT = re.compile(r"Intensity[ .]L[ .](.+)", re.I)
@@ -65,26 +67,77 @@ _SILAC = replace(
 )
 
 
+_OF_PEPTIDES = "proteins|(gene|protein)names|leadingrazorprotein|modifications|(start|end)position"
+_OF_SITES = "proteins|(gene|protein)names|aminoacid|position|localizationprob|sequencewindow"
+_SURE_SITE = 0.75
+
+
 def open_maxquant(
     grid: Grid, expect: Collection[str], files: Mapping[str, Any] | None = None
 ) -> MatrixFile | None:
     """The quantity that suits the labelling, if the table is MaxQuant's."""
-    if first_of(grid.header, LABEL_FREE.ids) is None:
-        return None
     header, files = set(map(folded, grid.header)), files or {}
-    if matrix := open_wide(_ISOBARIC, grid, expect, files):
+    is_sites = {"positionswithinproteins", "localizationprob"} <= header
+    is_peptides = {"sequence", "proteins", "missedcleavages"} <= header and "rawfile" not in header
+    if not (is_sites or is_peptides or header.intersection(LABEL_FREE.ids)):
+        return None
+
+    def opened(tool: WideTool) -> MatrixFile | None:
+        if is_sites:
+            return _open_sites(tool, grid, expect, files)
+        if is_peptides:
+            name = tool.name.replace("protein groups", "peptides")
+            tool = replace(tool, name=name, ids=("sequence",), described=_OF_PEPTIDES)
+        return open_wide(tool, grid, expect, files)
+
+    if matrix := opened(_ISOBARIC):
         return _by_plex(matrix, expect)
     # "Intensity L 1" is a label's only beside "Intensity H 1" and their sum; else L is a group.
     light = [folded(found[1]) for found in map(_LIGHT.fullmatch, grid.header) if found]
     summed = any({f"intensity{name}", f"intensityh{name}"} <= header for name in light)
     labelled = summed or any(name.startswith("ratiohl") for name in header)
-    matrix = open_wide(_SILAC if labelled else LABEL_FREE, grid, expect, files)
+    matrix = opened(_SILAC if labelled else LABEL_FREE)
     if matrix and matrix.samples:
         sheet = partial(replicate_sheet, grid.name, list(matrix.samples.values()))
         swapped = partial(_with_swaps, matrix, files.get("label_swaps") or ())
         return replace(matrix, sheet=sheet, finish=swapped if labelled else matrix.finish)
     flagged = any(header.intersection(flag.columns) for flag in LABEL_FREE.flags)
+    flagged &= not (is_sites or is_peptides)
     return matrix or (with_rules(LABEL_FREE, grid, Quantity("")) if flagged else None)
+
+
+def _open_sites(
+    tool: WideTool, grid: Grid, expect: Collection[str], files: Mapping[str, Any]
+) -> MatrixFile | None:
+    """A column that ends in ___2 has the part from peptides with two such sites, and so on.
+
+    The sums are read. Where there are none, as with isobaric labels, the first parts are.
+    """
+    name = tool.name.replace("protein groups", "sites")
+    tool = replace(tool, name=name, ids=("protein", "proteins"), described=_OF_SITES)
+    sums = replace(tool, heading=rf"(?!.*___\d$){tool.heading}")
+    if not (matrix := open_wide(sums, grid, expect, files)):
+        matrix = open_wide(replace(tool, heading=f"{tool.heading}___1"), grid, expect, files)
+        note = Note("Only the peptides with one modified site count: the columns ending in ___1.")
+        matrix = matrix and replace(matrix, notes=(*matrix.notes, note))
+    return matrix and replace(matrix, finish=partial(_as_sites, matrix))
+
+
+def _as_sites(matrix: MatrixFile, study: Study) -> Study:
+    """Name each site by its protein and position, as in P04637_S15."""
+    features = study.features
+    about = {folded(name): cells for name, cells in features.annotation.items()}
+    ids = features.ids + "_" + about.get("aminoacid", "") + about.get("position", "")
+    study = replace(study, features=replace(features, ids=ids))
+    study = matrix.finish(study) if matrix.finish else study
+    chances = study.features.annotation.items()
+    cells = next((own for name, own in chances if folded(name) == "localizationprob"), ())
+    unsure = np.less(to_floats([c.replace(",", ".") for c in cells], NumberStyle())[0], _SURE_SITE)
+    text = (
+        f"{counted(unsure.sum(), 'site')} with a localisation probability below {_SURE_SITE} stay "
+        "in the analysis. The tables give each site's."
+    )
+    return study.noting(Note(text)) if unsure.any() else study
 
 
 def _by_plex(matrix: MatrixFile, expect: Collection[str]) -> MatrixFile:
