@@ -24,9 +24,9 @@ test-cluster: env
 
 # The manual's table of config keys comes from the schema, and its rule graph from the rules.
 docs: env
-	sed -i '/^| key | default | meaning |$$/,$$d' docs/configuration.md
+	sed -i '/^| key | default | meaning |$$/,$$d' docs/reference/settings.md
 	$(BIN)/python -c 'from stagewise.config.schema import key_reference as k; print(k(), end="")' \
-		>> docs/configuration.md
+		>> docs/reference/settings.md
 	$(BIN)/snakemake --rulegraph --quiet all | tred | dot -Tsvg > docs/images/rules.svg
 
 lint: env

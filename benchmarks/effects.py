@@ -1,6 +1,6 @@
 """Shrunken effects beside raw ones, with planted effects and on halves of real studies.
 
-Usage: effects.py DATA_FOLDER [RUNS]. It prints the tables of docs/effects.md.
+Usage: effects.py DATA_FOLDER [RUNS]. It prints the tables of docs/evidence/effects.md.
 """
 
 import sys

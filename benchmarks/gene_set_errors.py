@@ -1,7 +1,7 @@
 """True and false findings of the ranked tests on real studies, beside camera and preranked GSEA.
 
 Usage: gene_set_errors.py DATA_FOLDER [--runs N] [--gsea-runs N] [--seed N] [--only TEXT]
-It prints the rows of the table in docs/gene-sets.md. GSEA needs `pip install gseapy`, which
+It prints the table in docs/evidence/gene-sets.md. GSEA needs `pip install gseapy`, which
 stagewise itself does not.
 """
 

@@ -1,4 +1,4 @@
-"""True and false calls at the defaults beside limma or voom: the tables of docs/real-data.md.
+"""True and false calls at the defaults beside limma or voom: see docs/evidence/real-data.md.
 
 Usage: real_data.py DATA_FOLDER [NAME ...]. With names, only those data sets are run, and the tables
 are printed and not written. A method is a name in METHODS, and a data set an entry in DATA_SETS.
@@ -23,7 +23,7 @@ METHODS = ("zcut", "joint", "deseq2", "dropout")
 """One that reads gaps runs only where values are missing, and one that reads counts on counts."""
 NULL_RUNS = 20
 PEER = "limma or voom"
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "real-data.md"
+PAGE = Path(__file__).resolve().parents[1] / "docs/evidence/real-data.md"
 FINDINGS = {"A shifted bulk was corrected": "corrected", "No unchanged bulk": "none found"}
 
 

@@ -1,4 +1,4 @@
-"""How often a planted swap is named, and how often one is claimed in vain: docs/samples.md.
+"""How often a planted swap is named, or one is claimed in vain: docs/evidence/samples.md.
 
 Usage: sample_checks.py DATA_FOLDER [DRAWS]
 """

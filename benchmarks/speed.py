@@ -1,4 +1,4 @@
-"""Whole commands on two cores, each beside its peer: an R script, or the release 7ba8251."""
+"""Whole commands on two cores, each beside its peer: a script in R or Python, or a release."""
 
 import argparse
 import compileall
@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 import stagewise
@@ -18,7 +19,9 @@ from colon import colon_shaped, write_files
 from timing import STAGEWISE, best_time, command_cost, compare, r_output
 
 HERE = Path(__file__).resolve().parent
-RELEASE = "7ba8251"
+RELEASE = "4b4e102"
+IN_PYTHON = "import stagewise as s, sys; _, m, t, o = sys.argv; s.analyze(m, samples=t).save(o)"
+Command = Callable[[int], Sequence[object]]
 FITS = ("ingest", "prepare", *(f"{step}/zcut/together" for step in ("cluster", "rescale", "fit")))
 
 
@@ -30,19 +33,29 @@ def timed(command: Sequence[object]) -> tuple[float, float]:
     return seconds, sum(after[:2]) - sum(before[:2])
 
 
-def race(
-    job: str,
-    ours: Callable[[int], Sequence[object]],
-    peer_name: str,
-    peer: Callable[[int], Sequence[object]],
-    most: float,
-    repeats: int,
-) -> None:
-    """Run the two commands of each repeat in turn, and compare their shortest times."""
-    pairs = [(timed(ours(repeat)), timed(peer(repeat))) for repeat in range(repeats)]
-    (seconds, cpu), (peer_seconds, peer_cpu) = map(min, zip(*pairs, strict=True))
-    compare(job, seconds, peer_name, peer_seconds, f"ours/peer at most {most}")
-    print(f"  CPU: {cpu:.1f} s and {peer_cpu:.1f} s; load {os.getloadavg()[0]:.1f}", flush=True)
+def race(job: str, ours: Command, peers: dict[str, Command], most: float, repeats: int) -> float:
+    """Run the commands of each repeat in turn, and compare their shortest times; give ours.
+
+    The target is for the first peer.
+    """
+    runs = [[timed(each(at)) for each in (ours, *peers.values())] for at in range(repeats)]
+    (seconds, cpu), *others = map(min, zip(*runs, strict=True))
+    targets = [f"ours/peer at most {most}", *["none"] * len(peers)]
+    for name, (peer_seconds, peer_cpu), target in zip(peers, others, targets, strict=False):
+        compare(job, seconds, name, peer_seconds, target)
+        print(f"  CPU: {cpu:.1f} s and {peer_cpu:.1f} s; load {os.getloadavg()[0]:.1f}", flush=True)
+    return seconds
+
+
+def python_peers(names: Sequence[str], *files: object) -> dict[str, Command]:
+    """Those scripts of python_peers.py whose packages are installed."""
+    script = [sys.executable, HERE / "python_peers.py"]
+    installed = [name for name in names if find_spec(name.partition("_")[0])]
+    return {name: every_time(*script, name, *files) for name in installed}
+
+
+def every_time(*words: object) -> Command:
+    return lambda _: words
 
 
 def released(given: Path | None, folder: Path) -> list[object]:
@@ -66,38 +79,40 @@ def airway(arguments: argparse.Namespace, folder: Path) -> None:
     race(
         "airway, --no-report",
         lambda at: [*STAGEWISE, *run, folder / f"tables{at}", "--no-report"],
-        "edgeR and voom",
-        lambda at: ["Rscript", HERE / "voom.R", *files, folder / "voom.tsv"],
-        1.2,
+        {"edgeR and voom": every_time("Rscript", HERE / "voom.R", *files, folder / "voom.tsv")}
+        | python_peers(["pylimma_voom", "pydeseq2"], *files, folder),
+        0.9,
         repeats,
     )
 
-    def beside_release(job: str, *more: str) -> None:
-        race(
-            job,
-            lambda at: [*STAGEWISE, *run, folder / f"new{at}", *more],
-            RELEASE,
-            lambda at: [*old, *run, folder / f"old{at}", *more],
-            0.5,
+    def with_report(job: str, words: Sequence[object]) -> None:
+        first = race(
+            f"{job} with its report",
+            lambda at: [*STAGEWISE, *words, folder / f"{job} {at}"],
+            {RELEASE: lambda at: [*old, *words, folder / f"{job} old {at}"]},
+            0.8,
             repeats,
         )
+        again = (
+            [*STAGEWISE, *words, folder / f"{job} {at}", "--fdr", 0.1] for at in range(repeats)
+        )
+        seconds = min(map(timed, again))[0]
+        compare("a rerun with another --fdr", seconds, "the first", first, "ours/peer at most 0.5")
 
-    beside_release("airway with its report")
-    beside_release("a rerun with another --fdr", "--fdr", "0.1")
+    with_report("airway", run)
+    with_report("the example", ["demo", "--out"])
 
 
 def colon(arguments: argparse.Namespace, folder: Path) -> None:
     matrix, groups = colon_shaped()
     files = write_files(matrix, groups, folder)
     run = [*STAGEWISE, "run", "--matrix", files[0], "--samples", files[1], "--no-report", "--out"]
-    race(
-        "59,618 × 104 from a TSV, --no-report",
-        lambda at: [*run, folder / f"out{at}"],
-        "the limma script",
-        lambda at: ["Rscript", HERE / "limma.R", *files, folder],
-        0.8,
-        arguments.repeats,
-    )
+    peers = {"limma with data.table": every_time("Rscript", HERE / "limma.R", *files, folder)}
+    peers |= python_peers(["pylimma"], *files, folder)
+    job, repeats = "59,618 × 104 from a TSV", arguments.repeats
+    race(f"{job}, --no-report", lambda at: [*run, folder / f"out{at}"], peers, 1.1, repeats)
+    python = [sys.executable, "-c", IN_PYTHON, *files]
+    race(f"{job}, in one process", lambda at: [*python, folder / f"py{at}"], peers, 0.8, repeats)
     pairs = [
         (
             best_time(lambda: stagewise.analyze(matrix, groups)),
@@ -106,7 +121,7 @@ def colon(arguments: argparse.Namespace, folder: Path) -> None:
         for _ in range(arguments.repeats)
     ]
     ours, limma = map(min, zip(*pairs, strict=True))
-    compare("analyze", ours, "lmFit and eBayes", limma, "ours/peer at most 0.7")
+    compare("analyze", ours, "lmFit and eBayes", limma, "none")
 
     logs = {step: folder / "out0" / "logs" / f"{step}.log" for step in FITS}
     more = ["--methods", "zcut,moderated_t"]

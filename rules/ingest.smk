@@ -31,7 +31,7 @@ for model, readers in analyses(PLAN, OUT).items():
             OUT.log(f"ingest_{model}" if model else "ingest"),
         conda:
             ENVIRONMENT
-        threads: 1
+        threads: 2
         resources:
             mem_mb=memory(2 if PIECEMEAL else 40, base=1000),
             runtime=minutes(0.1),

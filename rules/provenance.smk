@@ -16,6 +16,7 @@ rule provenance:
         record=OUT.result("run.json"),
     log:
         OUT.log("provenance"),
+    priority: 2
     conda:
         ENVIRONMENT
     threads: 1

@@ -63,6 +63,7 @@ rule workbook:
         workbook=report(OUT.result("results.xlsx"), category="Results", labels={"file": "Workbook"}),
     log:
         OUT.log("workbook"),
+    priority: 2
     conda:
         ENVIRONMENT
     threads: 1

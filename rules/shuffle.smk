@@ -28,6 +28,7 @@ rule shuffle_batch:
     wildcard_constraints:
         method=one_of(SHUFFLE.checked),
         batch=r"\d+",
+    priority: 2
     conda:
         ENVIRONMENT
     threads: lambda wildcards: PLAN.methods[wildcards.method].threads
@@ -60,6 +61,7 @@ rule shuffle_check:
         table=OUT.result("shuffle_check.tsv"),
     log:
         OUT.log("shuffle_check"),
+    priority: 2
     conda:
         ENVIRONMENT
     threads: 1

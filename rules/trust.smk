@@ -17,6 +17,8 @@ for name, method in PLAN.methods.items():
             figures=figures,
         log:
             OUT.log(f"trust/{name}"),
+        # Every job that the workbook waits for goes before the figures, so it is written beside them.
+        priority: 2
         conda:
             ENVIRONMENT
         threads: 1

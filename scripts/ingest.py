@@ -1,3 +1,5 @@
+import pyarrow
+
 from stagewise import steps
 from stagewise.files.storage import save
 from stagewise.files.tsv import write_table
@@ -8,6 +10,7 @@ from stagewise.pipeline.parts import naming
 
 with job() as snakemake:
     params, output = snakemake.params, snakemake.output
+    pyarrow.set_cpu_count(snakemake.threads)
     source = Source(params.files, params.design, params.parts.values())
     for at, (title, design) in enumerate(params.parts.items()):
         with naming(title):

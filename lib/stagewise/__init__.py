@@ -1,6 +1,6 @@
 """Which features change across the groups of an experiment, and in what pattern.
 
-`__all__` is the public interface, and docs/python.md its reference.
+`__all__` is the public interface, and docs/reference/python.md its reference.
 """
 
 import importlib
@@ -9,7 +9,7 @@ import typing
 
 from stagewise.legacy import FormerModules
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Every job imports this package, and most have no use for pandas. So each name is imported from its
 # module on first use.

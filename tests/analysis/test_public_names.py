@@ -10,7 +10,7 @@ import stagewise
 from stagewise.locations import WORKFLOW
 
 NAMES = [name for name in stagewise.__all__ if name != "__version__"]
-PAGE = WORKFLOW / "docs/python.md"
+PAGE = WORKFLOW / "docs/reference/python.md"
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

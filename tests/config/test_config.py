@@ -98,6 +98,6 @@ def test_every_method_has_a_block_and_every_key_a_description():
 
 
 def test_the_manual_lists_every_key():
-    assert key_reference() in (WORKFLOW / "docs" / "configuration.md").read_text(), (
+    assert key_reference() in (WORKFLOW / "docs/reference/settings.md").read_text(), (
         "run `make docs`"
     )

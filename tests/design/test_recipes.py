@@ -13,7 +13,7 @@ from support.command import read_result, stagewise, write_inputs
 from support.data import ROOT
 from support.designs import analysed
 
-PAGE = (ROOT / "docs" / "designs.md").read_text(encoding="utf-8").replace("\\\n", "")
+PAGE = (ROOT / "docs/guide/designs.md").read_text(encoding="utf-8").replace("\\\n", "")
 COMMANDS = [shlex.split(line) for line in re.findall(r"^    stagewise (.*)", PAGE, re.M)]
 RECIPES = {words[words.index("--out") + 1]: words for words in COMMANDS}
 # For each recipe, the table in which the first ten features must be found.

@@ -61,5 +61,5 @@ def test_plain_groups_with_a_covariate_keep_and_call_as_many_genes_as_voom():
     sheet, peer = stored("paired_samples"), answers("paired")
     result = analysed(stored("paired"), None, groups=sheet["group"], covariates=sheet["line"])
     assert_same_tally(column(result, "call"), peer)
-    # Without a formula, TMM breaks ties otherwise than edgeR. docs/designs.md gives this bound.
+    # Without a formula, TMM breaks ties otherwise than edgeR; see docs/evidence/designs.md.
     np.testing.assert_allclose(column(result, "effect")[peer.index], peer["effect"], atol=0.001)

@@ -42,7 +42,7 @@ def test_heat_map_names_and_clusters_the_calls_and_has_the_samples_by_group(run)
     samples = tuple(run.study.samples[column] for column in order)
     study = replace(run.study, values=run.study.values[:, order], design=design, samples=samples)
     bars, _, axes, *_ = draw(HEAT_MAP, replace(run.methods[0].view, study=study)).axes
-    shown, names = axes.images[0].get_array(), labels(axes.get_yticklabels())
+    shown, names = axes.collections[0].get_array(), labels(axes.get_yticklabels())
     assert shown.shape == (run.methods[0].called, 12) and labels(bars.get_yticklabels()) == [
         "group"
     ]

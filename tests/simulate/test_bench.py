@@ -53,7 +53,7 @@ def written(folder, name, matrix, groups):
 
 @pytest.fixture
 def plain_t(tmp_path):
-    (tmp_path / "plain_t.py").write_text(blocks("own-method.md", "python")[0])
+    (tmp_path / "plain_t.py").write_text(blocks("guide/own-method.md", "python")[0])
     return tmp_path / "plain_t.py"
 
 
@@ -71,7 +71,7 @@ def one_replicate(plan, scenario):
 
 
 def test_the_manual_leads_from_an_empty_file_to_a_figure(plain_t, tmp_path):
-    example, bench = commands("own-method.md")
+    example, bench = commands("guide/own-method.md")
     assert "plain_t, called by an FDR of 0.05" in run(example, tmp_path).stdout
     assert "plain_t" in set(pd.read_csv(tmp_path / "example/shuffle_check.tsv", sep="\t")["method"])
     run(bench, tmp_path)
@@ -237,7 +237,9 @@ def stand_ins(folder):
     (folder / "c1.gmt").write_text("\n".join(bands))
 
 
-@pytest.mark.parametrize("words", commands("papers.md"), ids=lambda w: w[w.index("--out") + 1])
+@pytest.mark.parametrize(
+    "words", commands("evidence/papers.md"), ids=lambda w: w[w.index("--out") + 1]
+)
 def test_the_command_for_each_papers_real_data_runs_on_a_stand_in(words, tmp_path):
     stand_ins(tmp_path)
     short = ["--set", "car.sweeps=500", "car.burn_in=200"] * ("car" in words)

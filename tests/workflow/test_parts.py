@@ -29,7 +29,7 @@ from support.data import ROOT, experiment
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 MATRIX, SHEET = single_cells()
-PAGE = (ROOT / "docs" / "single-cell.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/guide/single-cell.md").read_text(encoding="utf-8")
 BY_TYPE, PAIRED = (
     shlex.split(block.replace("\\\n", ""))[1:]
     for block in re.findall(r"```sh\n(.*?)```", PAGE, re.S)

@@ -76,11 +76,29 @@ def commented_config() -> str:
     return _HEADER + "".join("\n" + "".join(_lines(name, blocks[name], "")) for name in names)
 
 
+# The keys that most people need, and then the blocks that concern every method.
+_MOST_NEEDED = (
+    *("input.matrix", "input.samples", "input.features", "input.gene_sets", "out", "design.group"),
+    *("design.baseline", "design.levels", "design.covariates", "design.subject", "design.formula"),
+    *("design.contrasts", "design.exclude_samples", "threshold.fdr", "design.lfc", "methods"),
+    *("preprocess.scale", "preprocess.normalisation", "preprocess.quality_weights", "design"),
+    *("input", "preprocess", "threshold", "pathways", "patterns", "figures", "report", "shuffle"),
+    *("seed", "format_version"),
+)
+
+
 def key_reference() -> str:
-    """A Markdown table of every key, with its default and meaning."""
+    """A Markdown table of every key, with its default and meaning; the most needed first."""
+
+    def place(key: str) -> int:
+        names = (key, key.partition(".")[0])
+        return next(
+            (_MOST_NEEDED.index(name) for name in names if name in _MOST_NEEDED), len(_MOST_NEEDED)
+        )
+
     rows = [
         f"| `{key}` | `{_default(schema)}` | {_meaning(schema).replace('|', '&#124;')} |\n"
-        for key, schema in schema_keys(config_schema())
+        for key, schema in sorted(schema_keys(config_schema()), key=lambda item: place(item[0]))
         if "properties" not in schema
     ]
     return "| key | default | meaning |\n| --- | --- | --- |\n" + "".join(rows)

@@ -20,6 +20,7 @@ from stagewise.figures.style import (
     UNCALLED,
     UP,
     category_style,
+    cells,
     chosen_colour,
     message,
     shortened,
@@ -127,9 +128,7 @@ def named_heat_map(
     rows = _draw_tree(tree, np.nan_to_num(shown))
     limit = float(np.quantile(np.abs(np.nan_to_num(shown)), 0.98)) or 1.0
     colors = _COLORS.with_extremes(bad=UNCALLED)
-    image = axes.imshow(
-        shown[rows], colors, aspect="auto", vmin=-limit, vmax=limit, interpolation="nearest"
-    )
+    image = cells(axes, shown[rows], cmap=colors, vmin=-limit, vmax=limit)
     axes.set_xticks(range(len(samples)), samples, rotation=90, fontsize="small")
     axes.set_yticks(range(len(names)), [names[row] for row in rows[: len(names)]], fontsize="small")
     for end in (

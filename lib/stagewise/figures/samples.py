@@ -18,6 +18,7 @@ from stagewise.figures.style import (
     UNCALLED,
     UP,
     category_style,
+    cells,
     label_ticks,
     message,
     panels,
@@ -141,7 +142,7 @@ def correlation(study: Study, quality: Quality) -> Figure:
         return message("There are too few features to correlate the samples.")
     figure = Figure(figsize=(6.5, 5.4), layout="constrained")
     axes = figure.subplots()
-    image = axes.imshow(shown, cmap=colormaps["viridis"].with_extremes(bad="white"), aspect="auto")
+    image = cells(axes, shown, cmap=colormaps["viridis"].with_extremes(bad="white"))
     figure.colorbar(image, label="Pearson correlation", shrink=0.6)
     mark_groups(axes, study, "white")
     for end in np.cumsum(design.group_sizes)[:-1] if design.has_groups else ():

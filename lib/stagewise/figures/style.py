@@ -15,6 +15,7 @@ from cycler import cycler
 from fontTools import subset
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import is_color_like
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
@@ -59,7 +60,7 @@ UP, DOWN, UNCALLED = "#D55E00", "#0072B2", "#A6A6A6"
 GUIDE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.9}
 """How a reference line is drawn."""
 
-_LETTERS_PER_INCH, _FONT_SIZE = 11, 9
+_LETTERS_PER_INCH, _FONT_SIZE, _MOST_MESH_CELLS = 11, 9, 30_000
 # The setting `figures.colours`, while `draw` is at work.
 _COLOURS: ContextVar[Mapping[str, str]] = ContextVar("colours")
 
@@ -119,6 +120,16 @@ def points(axes: Axes, x: FloatArray, y: FloatArray, color: str, label: str | No
     """A cloud of points that is quick to draw, and stays small in a PDF."""
     style: dict[str, Any] = {"marker": "o", "markersize": 2.2, "markeredgewidth": 0}
     axes.plot(x, y, linestyle="none", color=color, label=label, rasterized=True, **style)
+
+
+def cells(axes: Axes, values: FloatArray, **colouring: Any) -> ScalarMappable:
+    """A matrix as coloured cells, its first row on top. Few cells are quicker as a mesh."""
+    if values.size > _MOST_MESH_CELLS:
+        return axes.imshow(values, aspect="auto", **colouring)
+    y, x = (np.arange(count + 1) - 0.5 for count in values.shape)
+    mesh = axes.pcolormesh(x, y, values, rasterized=True, **colouring)
+    axes.set(xlim=(x[0], x[-1]), ylim=(y[-1], y[0]))
+    return mesh
 
 
 def points_by_call(

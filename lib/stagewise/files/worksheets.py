@@ -12,11 +12,13 @@ from typing import Any, BinaryIO
 from xml.sax.saxutils import escape
 
 import numpy as np
+from numpy.typing import NDArray
 from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_col_to_name
 
 from stagewise.arrays import IntArray, Table
 from stagewise.files.atomic import PathLike, atomic_file
+from stagewise.files.tsv import decimal_rows
 
 # -- The rows of an xlsx worksheet, written a column at a time
 # XlsxWriter makes a workbook's frame and headers. It would take ten times as long over the cells,
@@ -68,7 +70,7 @@ def _filled(sheet: str, table: Table, rows: IntArray) -> Iterator[str]:
         chosen = rows[start : start + step]
         lines = [str(line) for line in range(start + 2, start + 2 + len(chosen))]
         columns = [
-            _cells(column[chosen].tolist(), letters[at], lines, styles.get(at, ""))
+            _cells(column[chosen], letters[at], lines, styles.get(at, ""))
             for at, column in enumerate(table.values())
         ]
         cells = map("".join, zip(*columns, strict=True))
@@ -76,8 +78,17 @@ def _filled(sheet: str, table: Table, rows: IntArray) -> Iterator[str]:
     yield end + bottom
 
 
-def _cells(values: list[Any], letter: str, lines: list[str], style: str) -> list[str]:
+def _cells(column: NDArray[Any], letter: str, lines: list[str], style: str) -> list[str]:
     """Each cell by its type, so that text never becomes a formula, a link or a number."""
+    start = f'<c r="{letter}'
+    if column.dtype.kind == "f" and not np.isinf(column).any():
+        numbers = zip(lines, decimal_rows([column]), strict=True)
+        return [text and f'{start}{line}"{style}><v>{text}</v></c>' for line, text in numbers]
+    values = column.tolist()
+    if all(isinstance(value, str) for value in values):
+        ends = {text: _text_cell(text, "")[3:] for text in set(values)}
+        texts = zip(lines, map(ends.get, values), strict=True)
+        return [f'{start}{line}"{style}{end}' if end else "" for line, end in texts]
     return [
         f'<c r="{letter}{line}"{style}><v>{value:.16G}</v></c>'
         if not isinstance(value, str) and math.isfinite(value)

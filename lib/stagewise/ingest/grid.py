@@ -36,6 +36,8 @@ _MOST_COLUMNS = 25_000
 # The bytes in a block: the first figure, or the second for each column if that is more.
 _BLOCK = 2**21
 _BLOCK_PER_COLUMN = 2**13
+# Arrow parses so many side by side, on as many threads as OMP_NUM_THREADS allows.
+_BLOCKS_AT_ONCE = 4
 # How many of a column's cells show whether its values recur.
 _PROBED = 200
 
@@ -66,7 +68,7 @@ def read_clean_text(
     cases = {case(word) for word in missing for case in (str, str.upper, str.title)} | {"NaN"}
     block = max(_BLOCK, _BLOCK_PER_COLUMN * len(names))
     options = (
-        csv.ReadOptions(column_names=names, use_threads=False, block_size=2**30),
+        csv.ReadOptions(column_names=names, block_size=block),
         csv.ParseOptions(delimiter=rows.delimiter, ignore_empty_lines=False),
         csv.ConvertOptions(
             column_types=types,
@@ -78,7 +80,7 @@ def read_clean_text(
     values = np.empty((height, len(numeric)))
     texts: list[list[str]] = [[] for _ in text]
     done, blank = 0, b""
-    for data in _beneath(rows.text.blocks(block), rows.header_line):
+    for data in _beneath(rows.text.blocks(_BLOCKS_AT_ONCE * block), rows.header_line):
         # Blank lines wait for the next block, so those that end the file are never parsed.
         data = blank + data
         end = _end_of_rows(data)

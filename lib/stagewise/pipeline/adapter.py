@@ -344,6 +344,14 @@ class Invocation:
             return 1
 
 
+def storage_plugin(name: str) -> Any:
+    """The storage plugin of this name, or None if it is not installed."""
+    from snakemake_interface_storage_plugins.registry import StoragePluginRegistry
+
+    plugins = StoragePluginRegistry()
+    return plugins.get_plugin(name) if plugins.is_installed(name) else None
+
+
 def _without_storage(given: argparse.Namespace, is_remote: bool) -> None:
     """The jobs work in the result folder. `remote.Storage` serves the storage before and after."""
     from snakemake.settings.types import SharedFSUsage

@@ -16,6 +16,7 @@ from stagewise.config.resolve import URL
 from stagewise.config.schema import Config
 from stagewise.files.atomic import write_text
 from stagewise.messages import InputError, quoted
+from stagewise.pipeline.adapter import storage_plugin
 from stagewise.pipeline.declare import LOGS
 from stagewise.pipeline.folder import STATE, ResultFolder
 from stagewise.pipeline.plan import input_files
@@ -104,14 +105,11 @@ class Storage:
 
     @contextmanager
     def _object(self, name: str, query: str, local: Path) -> Iterator[Any]:
-        from snakemake_interface_storage_plugins.registry import StoragePluginRegistry
-
-        if not StoragePluginRegistry().is_installed(name):
+        if not (plugin := storage_plugin(name)):
             raise InputError(
                 f"{query}: this needs a storage plugin: pip install snakemake-storage-plugin-{name}"
             )
         try:
-            plugin = StoragePluginRegistry().get_plugin(name)
             tagged = plugin.get_settings(self._arguments)
             settings = tagged and tagged.get_settings(None)
             provider = plugin.storage_provider(

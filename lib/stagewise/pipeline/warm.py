@@ -24,7 +24,11 @@ _EVERY_JOB = ("numpy", "snakemake.io", "snakemake.logging", "stagewise.pipeline.
 _EVERY_ANALYSIS = ("ingest", "prepare", "check_methods", "threshold", "patterns", "provenance")
 _EVERY_REPORT = ("shuffle_batch", "sample_figures", "figures", "trust", "report", "workbook")
 _ON_FIRST_USE = ("encodings.cp437", "stagewise.methods.zcut.steps")
-_ON_FIRST_FIGURE = ("matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf")
+_ON_FIRST_FIGURE = (
+    *(f"matplotlib.backends.backend_{name}" for name in ("agg", "pdf")),
+    *(f"PIL.{name}ImagePlugin" for name in ("Bmp", "Gif", "Jpeg", "Ppm", "WebP")),
+    *(f"stagewise.figures.{name}" for name in ("samples", "calls", "courses", "heat_map")),
+)
 # It imports its statistics inside its functions, where the scripts do not show them.
 _STEPS = Path(__file__).parents[1] / "steps.py"
 

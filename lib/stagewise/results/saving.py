@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -72,10 +73,12 @@ def write_analysis(analysis: Analysis, out: Path, part: str = "") -> None:
     """Write one analysis: its tables, what lies behind them, and its record."""
     plan, layout, stored = analysis.plan, Layout(str(out), part), analysis.stored
     check_places(plan, plan.config)
-    for name, table in analysis.tables.items():
-        write_table(table, layout.result(f"{name}.tsv"))
-    for name, value in stored.items():
-        storage.save(value, layout.stored(name))
+    # Arrays are written without Python's lock, so they can go beside the tables.
+    with ThreadPoolExecutor(1) as pool:
+        written = pool.map(storage.save, stored.values(), map(layout.stored, stored))
+        for name, table in analysis.tables.items():
+            write_table(table, layout.result(f"{name}.tsv"))
+        list(written)
     config = _as_saved(plan.config, part)
     files = recorded_files(config) if config["input"]["matrix"] else input_files(config)
     decisions = {name: analysis.decisions(name) for name in plan.methods}

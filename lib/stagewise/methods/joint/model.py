@@ -27,7 +27,7 @@ from stagewise.methods.joint.shapes import learn_prior, with_shape_errors
 # Such noise looks like many small changes, and nothing in one study can tell the two apart. The
 # allowances here therefore grow with how uneven the residuals are, and independent noise gets next
 # to none. They are bounded too, so that real widespread change fares no worse than with the
-# moderated t. The constants were set by simulation on real noise; docs/methods/joint.md names the
+# moderated t. The constants were set by simulation on real noise; docs/evidence/joint.md names the
 # data.
 
 # The limit on inflation lies this many SDs above the average log variance of a direction.
