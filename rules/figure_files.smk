@@ -20,9 +20,11 @@ def figure_files(folder, figures, category, subcategory=None):
     return files
 
 
-def method_files(name):
+def method_files(name, with_calls=True):
     """A method's stored results as a rule's inputs, under the names that `load_view` reads."""
-    files = {f"{name}_fit": OUT.stored(f"fit/{name}"), f"{name}_decisions": DECISIONS[name]}
-    if name in PATTERNED:
+    files = {f"{name}_fit": OUT.stored(f"fit/{name}")}
+    if with_calls:
+        files[f"{name}_decisions"] = DECISIONS[name]
+    if with_calls and name in PATTERNED:
         files[f"{name}_patterns"] = OUT.stored(f"patterns/{name}")
     return files

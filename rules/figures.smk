@@ -31,21 +31,23 @@ if QUALITY in NOTED:
             "../scripts/sample_figures.py"
 
 
-# Drawing is the longest step of a usual run, so two jobs share each method's figures.
-HALVES = [
-    (name, method, suffix, figures)
-    for name, method in PLAN.methods.items()
-    for half, suffix in enumerate(["", "_2"])
-    if (figures := all_figures_of(method)[half::2])
-]
+# Drawing is the longest step of a usual run, so several jobs share each method's figures. One of
+# them takes the figures of the fit alone, and so need not run again for another cutoff.
+SHARES = []
+for name, method in PLAN.methods.items():
+    of_fit = [figure for figure in all_figures_of(method) if figure.of_fit_alone]
+    of_calls = [figure for figure in all_figures_of(method) if not figure.of_fit_alone]
+    shares = {"_of_fit": of_fit, "": of_calls[::3], "_2": of_calls[1::3], "_3": of_calls[2::3]}
+    SHARES += [(name, method, suffix, figures) for suffix, figures in shares.items() if figures]
 
-for name, method, suffix, figures in HALVES:
+for name, method, suffix, figures in SHARES:
+    of_fit = suffix == "_of_fit"
 
     rule:
         name:
             f"{name}_figures{suffix}"
         input:
-            **method_files(name),
+            **method_files(name, with_calls=not of_fit),
             study=STUDY,
         output:
             figure_files(f"{name}/figures", figures, "Methods", method.title),
@@ -63,7 +65,7 @@ for name, method, suffix, figures in HALVES:
             hypotheses=literal(HYPOTHESES),
             method=name,
             options=literal(config[name]),
-            threshold=config["threshold"],
+            threshold=untracked(config["threshold"]) if of_fit else config["threshold"],
             look=literal(config["figures"]),
             versions=versions("numpy", "matplotlib"),
         script:

@@ -1,7 +1,8 @@
-from stagewise.figures.catalogue import NEXT_STUDY, TRUST_TABLES
+from stagewise.figures.catalogue import NEXT_STUDY
+from stagewise.files.names import trust_files
 
 for name, method in PLAN.methods.items():
-    tables = [OUT.result(f"{name}/{table}.tsv") for table in TRUST_TABLES]
+    tables = [OUT.result(f"{name}/{file}.tsv") for file in trust_files(PLAN.design).values()]
     figures = figure_files(f"{name}/figures", [NEXT_STUDY], "Methods", method.title)
     TARGETS += [*tables, *figures]
 

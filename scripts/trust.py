@@ -1,4 +1,4 @@
-from stagewise.figures.catalogue import NEXT_STUDY, TRUST_TABLES
+from stagewise.figures.catalogue import NEXT_STUDY
 from stagewise.figures.style import save_figures
 from stagewise.figures.view import load_view
 from stagewise.files.storage import save
@@ -14,7 +14,7 @@ with job() as snakemake:
     trust = assess(view, method, params.options, params.seed)
     save(trust, snakemake.output.trust)
     tables = trust.tables()
-    for name, path in zip(TRUST_TABLES, snakemake.output.tables, strict=True):
-        write_table(tables[name], path)
+    for table, path in zip(tables.values(), snakemake.output.tables, strict=True):
+        write_table(table, path)
     plan, figures = tables["next_study"], snakemake.output.figures
     save_figures([NEXT_STUDY], figures, plan, study.effect_unit, POWER, look=params.look)

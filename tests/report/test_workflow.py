@@ -38,12 +38,14 @@ def test_the_page_and_the_files_beside_it_agree_with_the_table(run):
     ]
 
 
-def test_another_cutoff_or_method_leaves_sample_quality_alone(run):
+def test_another_cutoff_or_method_leaves_alone_what_shows_no_calls(run):
     words, _ = run
     plan = stagewise(*words, "--methods", "moderated_t,welch", "--", "--dry-run")
     rules = {line for line in (plan.stdout + plan.stderr).splitlines() if line.startswith("rule ")}
     assert {f"rule {name}:" for name in ("moderated_t_figures", "agreement", "report")} <= rules
-    assert not rules & {"rule sample_quality:", "rule sample_figures:"}
+    untouched = ("sample_quality", "sample_figures", "moderated_t_figures_of_fit")
+    assert "rule welch_figures_of_fit:" in rules
+    assert not rules & {f"rule {name}:" for name in untouched}
 
 
 def test_snakemakes_own_report_lists_the_results(run, tmp_path):

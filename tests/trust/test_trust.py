@@ -192,3 +192,11 @@ def test_a_folder_gives_the_same_tables_and_the_command_a_plan(tmp_path, capsys)
     assert (tmp_path / "plan.png").stat().st_size > 10_000
     for words in (["--sizes", "five"], ["--sizes", "1"], ["--power", "80"], ["--effect", "0"]):
         assert main(["plan", str(tmp_path / "out"), *words]) == 2
+
+
+def test_a_contrast_called_trust_keeps_its_file(tmp_path):
+    result = stagewise.analyze(*simulated(12), contrasts={"trust": "b - a"})
+    result.save(tmp_path, report=True)
+    assert "q_value" in pd.read_csv(tmp_path / "zcut/trust.tsv", sep="\t")
+    assert pd.read_csv(tmp_path / "zcut/trust_2.tsv", sep="\t")["contrast"].tolist() == ["trust"]
+    assert 'href="zcut/trust_2.tsv"' in (tmp_path / "report.html").read_text("utf-8")

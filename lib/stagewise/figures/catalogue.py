@@ -38,6 +38,7 @@ P_VALUE_FIGURES = (
         "The points should level off towards the right, near all three estimates. If they do not, "
         "keep the default adjustment, which needs no such estimate.",
         "diagnostics:pi0_against_lambda",
+        of_fit_alone=True,
     ),
     FigureInfo(
         "spade_against_q",
@@ -108,8 +109,6 @@ NEXT_STUDY = FigureInfo(
     "study's own luck. Right: the share of changes of the stated size that it would find.",
     "stagewise.trust.figure:next_study",
 )
-TRUST_TABLES = ("trust", "single_values", "next_study")
-"""The tables that come with that figure, in each method's folder."""
 AGREEMENT = FigureInfo(
     "agreement",
     "Shared calls",

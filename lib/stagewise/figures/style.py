@@ -77,6 +77,8 @@ matplotlib.rcParams.update(
         "axes.spines.right": False,
         "axes.spines.top": False,
         "axes.titlesize": 10,
+        # A title at a fixed height need not measure the ticks at every drawing.
+        "axes.titley": 1.0,
         "figure.labelsize": 9,
         "font.size": _FONT_SIZE,
         "image.interpolation_stage": "rgba",

@@ -21,7 +21,10 @@ from stagewise.threshold.rule import Rule, rule_for
 
 @dataclass(frozen=True)
 class MethodView:
-    """One method's results. `patterns` is None for a method without contrasts."""
+    """One method's results. `patterns` is None for a method without contrasts.
+
+    A figure of the fit alone is given neither `decisions` nor `patterns`.
+    """
 
     study: Study
     fit: Fit
@@ -32,7 +35,7 @@ class MethodView:
     @property
     def titles(self) -> list[str]:
         """A title for each column of the fit."""
-        if self.patterns is None:
+        if self.decisions and self.patterns is None:
             return ["All features"]
         return [hypothesis.title for hypothesis in self.study.design.hypotheses]
 
@@ -213,11 +216,13 @@ def as_contrast(design: Design, test: Hypothesis) -> Hypothesis | None:
 def load_view(
     study: Study, method: Method, files: Mapping[str, Any], threshold: Mapping[str, Any]
 ) -> MethodView:
-    """`files` names `<method>_fit`, `<method>_decisions` and any `<method>_patterns`."""
+    """`files` names `<method>_fit`, and any `<method>_decisions` and `<method>_patterns`."""
+    decisions = tuple(load(Decision, path) for path in files.get(f"{method.name}_decisions", ()))
+    has_patterns = method.per_contrast and decisions
     return MethodView(
         study=study,
         fit=load(Fit, files[f"{method.name}_fit"]),
-        decisions=tuple(load(Decision, path) for path in files[f"{method.name}_decisions"]),
-        patterns=load(Patterns, files[f"{method.name}_patterns"]) if method.per_contrast else None,
+        decisions=decisions,
+        patterns=load(Patterns, files[f"{method.name}_patterns"]) if has_patterns else None,
         rule=rule_for(threshold, method.threshold),
     )

@@ -40,6 +40,11 @@ def hypothesis_files(design: Design) -> tuple[str, ...]:
     return tuple(safe_names([hypothesis.name for hypothesis in design.hypotheses]).values())
 
 
+def trust_files(design: Design) -> dict[str, str]:
+    """The file name of each table of `Trust.tables`. A contrast of the same name keeps its own."""
+    return safe_names(("trust", "single_values", "next_study"), hypothesis_files(design))
+
+
 def rank_files(contrasts: Sequence[str]) -> dict[str, int]:
     """The name of each `.rnk` file, with its contrast's position.
 

@@ -24,6 +24,7 @@ class FigureInfo:
     module without a dot is one of `stagewise.figures`. It is a name so that planning a run does not
     import Matplotlib.
     A figure that `shows_calls` stands beside the volcano plot, and not among the diagnostics.
+    One `of_fit_alone` gets a view without calls, and is not drawn again when the cutoff changes.
     """
 
     name: str
@@ -31,6 +32,7 @@ class FigureInfo:
     guide: str
     draw: str
     shows_calls: bool = False
+    of_fit_alone: bool = False
 
 
 @dataclass(frozen=True)

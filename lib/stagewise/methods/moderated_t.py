@@ -72,6 +72,7 @@ METHOD = Method(
             "The line should run through the middle of the cloud. If the cloud slopes and the "
             "line is flat, set moderated_t.trend to true.",
             "diagnostics:variance_trend",
+            of_fit_alone=True,
         ),
     ),
 )

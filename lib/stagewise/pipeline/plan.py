@@ -9,7 +9,6 @@ from typing import Any
 from stagewise.config.resolve import URL, merge, read_config, resolve_config
 from stagewise.config.schema import Config, config_schema
 from stagewise.design import Design
-from stagewise.figures.catalogue import TRUST_TABLES
 from stagewise.files.names import hypothesis_files
 from stagewise.files.storage import digest
 from stagewise.fit.declaration import Method
@@ -113,7 +112,6 @@ def check_file_names(plan: Plan) -> None:
     """Refuse a hypothesis whose table would take the file of another."""
     taken = {
         *_SHARED_TABLES,
-        *TRUST_TABLES,
         *(table for method in plan.methods.values() for table in method.tables),
     }
     if clashing := [name for name in plan.contrasts if name.casefold() in taken]:

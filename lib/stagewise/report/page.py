@@ -13,7 +13,7 @@ from PIL.PngImagePlugin import PngImageFile
 
 from stagewise.figures import catalogue as gallery
 from stagewise.figures.catalogue import COURSE_PROFILES, PATTERN_PROFILES, figures_of
-from stagewise.files.names import hypothesis_files
+from stagewise.files.names import hypothesis_files, trust_files
 from stagewise.fit.declaration import FigureInfo
 from stagewise.methods.mvr import normalisation_figures
 from stagewise.quality.samples import quality_table
@@ -199,6 +199,7 @@ def _renderer(run: RunResults, album: Album) -> Callable[..., str]:
         sections=sections,
         gallery=gallery,
         files=hypothesis_files(run.study.design),
+        trust_files=trust_files(run.study.design),
         picture=album,
     )
     return partial(

@@ -14,7 +14,7 @@ from stagewise.arrays import Table
 from stagewise.config.schema import Config
 from stagewise.files import storage
 from stagewise.files.atomic import write_text
-from stagewise.files.names import rank_files
+from stagewise.files.names import rank_files, trust_files
 from stagewise.files.tsv import write_table
 from stagewise.messages import Note
 from stagewise.methods import METHOD_NAMES
@@ -217,8 +217,9 @@ def _with_trust(results: "MethodResults", config: Config, layout: Layout) -> "Me
     name = results.method.name
     trust = assess(results.view, results.method, config[name], config["seed"])
     storage.save(trust, layout.stored(f"trust/{name}"))
-    for file, table in trust.tables().items():
-        write_table(table, layout.result(f"{name}/{file}.tsv"))
+    files = trust_files(results.view.study.design)
+    for kind, table in trust.tables().items():
+        write_table(table, layout.result(f"{name}/{files[kind]}.tsv"))
     return replace(results, trust=trust)
 
 

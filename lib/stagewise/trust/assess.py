@@ -81,7 +81,7 @@ class Trust:
         return stacked_tables(tables)
 
     def tables(self) -> dict[str, Table]:
-        """Each of `catalogue.TRUST_TABLES`."""
+        """The three tables of a run, in the order of `files.names.trust_files`."""
         return {
             "trust": self.table(),
             "single_values": self.single_values,

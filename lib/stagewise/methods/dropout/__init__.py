@@ -74,6 +74,7 @@ METHOD = Method(
             "points. At the far left the points lie higher, since features seen under twice were "
             "removed. Flat lines mean that values are missing at random, so gaps say little.",
             "stagewise.methods.dropout.figures:detection_curves",
+            of_fit_alone=True,
         ),
         FigureInfo(
             "missing_by_sample",
@@ -81,6 +82,7 @@ METHOD = Method(
             "Samples should be alike. The model allows for a shallow run, and for a whole group of "
             "them, but fewer on-off calls can then be made in that group's direction.",
             "stagewise.methods.dropout.figures:missing_by_sample",
+            of_fit_alone=True,
         ),
     ),
 )

@@ -88,6 +88,7 @@ METHOD = Method(
             "Shrinkage should narrow each group's spread and keep real differences between groups. "
             "With few replicates it also lifts the middle, since most raw variances are too low.",
             "stagewise.methods.interaction.figures:variance_shrinkage",
+            of_fit_alone=True,
         ),
     ),
     libraries=("numpy", "scipy", "numba"),

@@ -132,6 +132,7 @@ METHOD = Method(
             "With independent noise every component lies near the dashed line. The factors that "
             "were removed should mix the groups; one that separates them may be biology.",
             "stagewise.methods.joint.figures:shared_noise",
+            of_fit_alone=True,
         ),
         FigureInfo(
             "null_fit",
@@ -139,6 +140,7 @@ METHOD = Method(
             "When few features change, the curve follows the middle of each histogram. A wider "
             "histogram means widespread change, or shared noise that could not be removed.",
             "stagewise.methods.joint.figures:null_fit",
+            of_fit_alone=True,
         ),
         FigureInfo(
             "pattern_shares",
@@ -146,6 +148,7 @@ METHOD = Method(
             "The estimated number of features with each pattern, whether or not they can be "
             "called. A common pattern needs less evidence than a rare one.",
             "stagewise.methods.joint.figures:pattern_shares",
+            of_fit_alone=True,
         ),
         FigureInfo(
             "shrunken_effects",

@@ -45,6 +45,7 @@ FIGURES = (
         "Each curve should fall to a clear minimum inside the range. If it still falls at the "
         "right edge, raise max_clusters.",
         "stagewise.methods.mvr.figures:similarity_profile",
+        of_fit_alone=True,
     ),
     FigureInfo(
         "quantile_profiles",
@@ -52,12 +53,14 @@ FIGURES = (
         "The thick curve, at the chosen number, should lie near the dashed one, which is pure "
         "noise of unit variance.",
         "stagewise.methods.mvr.figures:quantile_profiles",
+        of_fit_alone=True,
     ),
     FigureInfo(
         "densities",
         "Means and SDs before and after MVR",
         "Afterwards the means should gather around 0 and the SDs around 1.",
         "stagewise.methods.mvr.figures:densities",
+        of_fit_alone=True,
     ),
     FigureInfo(
         "mean_sd",
@@ -65,6 +68,7 @@ FIGURES = (
         "Afterwards the running median should be flat. Small p-values mean that a trend is left, "
         "though among many features a slight one is enough.",
         "stagewise.methods.mvr.figures:mean_sd",
+        of_fit_alone=True,
     ),
     FigureInfo(
         "null_quantiles",
@@ -72,6 +76,7 @@ FIGURES = (
         "Points near the diagonal, and a small Kolmogorov-Smirnov distance, mean that the "
         "features now look alike. Clustering makes them a little more alike than pure noise.",
         "stagewise.methods.mvr.figures:null_quantiles",
+        of_fit_alone=True,
     ),
 )
 

@@ -18,6 +18,7 @@ POSTERIORS = FigureInfo(
     "Narrow peaks mean that the data settle the unchanged share p, the noise σ² and the signal "
     "τ². Broad ones are usual where little changes.",
     "stagewise.methods.car.figures:posterior_densities",
+    of_fit_alone=True,
 )
 
 

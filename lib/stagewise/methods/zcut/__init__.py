@@ -34,6 +34,7 @@ FIGURES = (
         "The rescaled SDs should be much closer to 1 than the raw ones. zcut_published needs them "
         "to follow the benchmark; zcut allows for a flatter curve.",
         "stagewise.methods.zcut.figures:sd_percentiles",
+        of_fit_alone=True,
     ),
     FigureInfo(
         "v_plot",
@@ -47,6 +48,7 @@ FIGURES = (
         "Curves near the diagonal mean that the groups are about equally noisy. A curve well above "
         "it marks a contrast whose calls may be too many.",
         "stagewise.methods.zcut.figures:standard_errors",
+        of_fit_alone=True,
     ),
 )
 
