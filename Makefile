@@ -8,12 +8,12 @@ demo: env
 
 env: .venv/ready
 
-# Bytecode is compiled once here because every job would otherwise pay for it.
+# Bytecode is compiled once here, on every core, because every job would otherwise pay for it.
 .venv/ready: envs/requirements.txt envs/development.txt pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --compile -r envs/requirements.txt -r envs/development.txt
+	$(BIN)/python -m pip install --quiet --no-compile -r envs/requirements.txt -r envs/development.txt
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
-	$(BIN)/python -m compileall -q lib
+	$(BIN)/python -m compileall -qq -j 0 -x '/tests/' lib .venv/lib || true
 	touch $@
 
 test: env

@@ -8,6 +8,7 @@ import pytest
 
 import stagewise
 from stagewise.locations import WORKFLOW
+from support.report import blank_figures
 
 NAMES = [name for name in stagewise.__all__ if name != "__version__"]
 PAGE = WORKFLOW / "docs/reference/python.md"
@@ -34,6 +35,7 @@ def test_the_package_shows_the_names_of_the_reference_page_and_no_others():
     assert dir(stagewise) == sorted(stagewise.__all__)
 
 
+@blank_figures()
 def test_the_code_on_the_reference_page_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

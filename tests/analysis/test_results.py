@@ -16,6 +16,7 @@ from support.command import read_result, tables_in, write_inputs
 from support.command import stagewise as command
 from support.data import experiment
 from support.released import FOLDERS, unpack
+from support.report import blank_figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -46,6 +47,7 @@ def assert_alike(found, expected):
     assert repr(found) == repr(expected)
 
 
+@blank_figures()
 def test_a_saved_report_has_the_files_and_tables_of_the_command(tmp_path):
     (tmp_path / "sets.gmt").write_text("rising\t\t" + "\t".join(MATRIX.index[:20]))
     config = {
@@ -84,6 +86,7 @@ def test_a_run_of_parts_is_saved_and_loaded_as_the_command_writes_it(tmp_path):
         result.parts["p"].save(tmp_path / "part")
 
 
+@blank_figures()
 def test_a_report_is_added_to_a_loaded_folder_whose_inputs_are_gone(tmp_path):
     inputs = write_inputs(tmp_path / "inputs", MATRIX.iloc[:, :8], SHEET[:8])
     words = ["--formula", "~ group + site", "--contrast", "c=B - A", "--methods", "moderated_t"]

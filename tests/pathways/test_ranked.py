@@ -16,6 +16,7 @@ from stagewise.pathways.statistics import compare_sets, driving_genes, membershi
 from stagewise.study import Study
 from support.command import read_result, stagewise, write_inputs
 from support.data import experiment
+from support.report import blank_figures
 
 MATRIX, GROUPS = experiment((6, 6, 6), features=600, changed=20)
 GENES = list(MATRIX.index)
@@ -167,6 +168,7 @@ def test_a_fixed_correlation_needs_camera():
         set_table(config={"pathways": {"correlation": 0.01}})
 
 
+@blank_figures()
 def test_the_page_offers_no_set_that_is_far_from_being_called(tmp_path):
     quiet = {name: genes for name, genes in SETS.items() if name.startswith("quiet")}
     # Each group has the same values in these genes, so that no set moves at all.

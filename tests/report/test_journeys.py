@@ -2,6 +2,7 @@
 
 import io
 import re
+from contextlib import nullcontext
 from urllib.parse import unquote
 
 import numpy as np
@@ -13,7 +14,7 @@ import stagewise
 from stagewise.locations import EXAMPLE
 from support.browser import LAPTOP, matches, shown_ids
 from support.data import public_data
-from support.report import run_results, staged_study
+from support.report import blank_figures, run_results, staged_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -40,13 +41,15 @@ def saved(tmp_path_factory):
                 EXAMPLE if name == "leukemia_stages" else public_data(name),
                 STUDIES[name],
             )
-            config = arguments.get("config", {}) | {"shuffle": {"shuffles": 5}}
+            config = arguments.get("config", {}) | {"shuffle": {"enabled": False}}
             files = {"matrix": next(data.glob("matrix.tsv*")), "samples": data / "samples.tsv"}
             made[name] = (
                 stagewise.analyze(**files | arguments | {"config": config}),
                 tmp_path_factory.mktemp(name),
             )
-            made[name][0].save(made[name][1], report=True)
+            # Only the tests of fission look at the run's own figures.
+            with nullcontext() if name == "fission" else blank_figures():
+                made[name][0].save(made[name][1], report=True)
         return made[name]
 
     return of

@@ -1,8 +1,10 @@
 """A run's results made in one process, and its page, without the cost of the workflow."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
+from matplotlib.figure import Figure
 from PIL import Image
 
 from stagewise import steps
@@ -15,6 +17,7 @@ from stagewise.figures.catalogue import (
     all_figures_of,
     sample_figures,
 )
+from stagewise.figures.style import draw
 from stagewise.figures.view import MethodView, rows_of
 from stagewise.ingest.lists import GeneSet
 from stagewise.ingest.reading import read_study
@@ -109,6 +112,16 @@ def run_results(study, methods=("moderated_t",), sets=None, exclude=(), shuffle=
     record = run_record(config, {}, {"stagewise": "1.2.3"}, study.design, decisions, notes)
     set_tests = ranked_tests(study, sets) if sets and any(r.levels for r in found) else None
     return RunResults(study, record, tuple(found), quality, shuffle, set_tests)
+
+
+def drawn(info, view):
+    """A method's figure, from no more of the view than the workflow's job would have."""
+    return draw(info, replace(view, decisions=(), patterns=None) if info.of_fit_alone else view)
+
+
+def blank_figures():
+    """A block or a test in which `Result.save` draws blanks. Drawing takes most of its time."""
+    return patch("stagewise.figures.style.draw", lambda *_, **__: Figure(figsize=(3, 1)))
 
 
 def write_page(run, folder, budget=None):

@@ -9,6 +9,7 @@ import stagewise
 from stagewise.cli.main import main
 from stagewise.trust.evidence import Squares, independent
 from stagewise.trust.influence import _updates
+from support.report import blank_figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -194,6 +195,7 @@ def test_a_folder_gives_the_same_tables_and_the_command_a_plan(tmp_path, capsys)
         assert main(["plan", str(tmp_path / "out"), *words]) == 2
 
 
+@blank_figures()
 def test_a_contrast_called_trust_keeps_its_file(tmp_path):
     result = stagewise.analyze(*simulated(12), contrasts={"trust": "b - a"})
     result.save(tmp_path, report=True)

@@ -10,7 +10,6 @@ from scipy import stats
 
 from stagewise.analysis import analyze
 from stagewise.config.resolve import default_options
-from stagewise.figures.style import draw
 from stagewise.figures.view import MethodView
 from stagewise.messages import InputError
 from stagewise.methods import get_method
@@ -20,6 +19,7 @@ from stagewise.threshold.decide import call_matrix, decide
 from stagewise.threshold.rule import Rule
 from support.command import read_result, stagewise, write_inputs
 from support.data import experiment
+from support.report import drawn
 
 SHORT = {
     "model": "autoregressive",
@@ -105,7 +105,7 @@ def test_a_table_of_scores_with_gaps_is_fitted_and_drawn(name):
     assert not calls[:, 1].any()
     decisions = tuple(decide(fit, contrast, Rule()) for contrast in range(2))
     view = MethodView(study, fit, decisions, map_patterns(calls), Rule())
-    panels = [len(draw(info, view).axes) for info in method.given(options).figures]
+    panels = [len(drawn(info, view).axes) for info in method.given(options).figures]
     assert panels == {"scott_berger": [2, 3], "car": [2, 2, 8, 4]}[name]
 
 

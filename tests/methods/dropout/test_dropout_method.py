@@ -9,14 +9,13 @@ import pytest
 
 import stagewise
 from stagewise.config.resolve import default_options
-from stagewise.figures.style import draw
 from stagewise.methods import get_method
 from stagewise.shuffle.labels import draw_shuffles
 from stagewise.shuffle.refit import count_calls
 from stagewise.study import Study
 from stagewise.threshold.rule import Rule
 from support.data import experiment
-from support.report import run_results
+from support.report import drawn, run_results
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 OFF, FEATURES = 60, 1200
@@ -154,6 +153,6 @@ def test_a_handful_of_features_is_enough(rows):
 def test_the_figures_show_the_bounds():
     values = switched_off().dropna(thresh=2).to_numpy()
     run = run_results(Study.from_arrays(values, np.repeat([0, 1], 3)), ["dropout"])
-    figures = [draw(info, run.methods[0].view) for info in get_method("dropout").figures]
+    figures = [drawn(info, run.methods[0].view) for info in get_method("dropout").figures]
     assert "≤ -" in figures[0].axes[0].get_title()
     assert all(figure.axes for figure in figures)

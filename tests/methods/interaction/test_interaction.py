@@ -6,7 +6,6 @@ import pytest
 
 import stagewise
 from stagewise.config.resolve import default_options
-from stagewise.figures.style import draw
 from stagewise.figures.view import MethodView
 from stagewise.ingest.frames import study_from_frames
 from stagewise.messages import InputError
@@ -16,6 +15,7 @@ from stagewise.threshold.decide import decide
 from stagewise.threshold.rule import Rule
 from support.command import read_result, write_inputs
 from support.command import stagewise as command
+from support.report import drawn
 
 SAMPLES = pd.Index([f"s{number}" for number in range(14)], name="sample")
 GROUPS = pd.Series(["wt", "ko"] * 7, index=SAMPLES, name="group")
@@ -160,6 +160,6 @@ def test_the_figures_lead_with_a_true_interaction(by_probe):
     )
     fit = METHOD.fit(study, default_options("interaction", permutations=50), 1, 1)
     view = MethodView(study, fit, (decide(fit, 0, Rule()),), None, Rule())
-    profiles, shrinkage = (draw(info, view) for info in METHOD.figures)
+    profiles, shrinkage = (drawn(info, view) for info in METHOD.figures)
     assert int(profiles.axes[0].get_title().split()[0][1:]) < (2 if by_probe else 10)
     assert len(shrinkage.axes[0].get_xticklabels()) == (2 if by_probe else 4)

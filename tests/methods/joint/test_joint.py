@@ -8,7 +8,7 @@ import pytest
 
 import stagewise
 from stagewise.config.resolve import default_options
-from stagewise.figures.style import draw, save_figure
+from stagewise.figures.style import save_figure
 from stagewise.figures.view import MethodView
 from stagewise.files.storage import load, save
 from stagewise.fit.result import Fit
@@ -19,6 +19,7 @@ from stagewise.study import Study
 from stagewise.threshold.decide import call_matrix, decide
 from stagewise.threshold.rule import Rule
 from support.data import example, experiment, public_data
+from support.report import drawn
 
 JOINT = get_method("joint")
 
@@ -134,7 +135,7 @@ def test_a_stored_fit_gives_the_same_patterns_and_every_figure(tmp_path):
     decisions = tuple(decide(stored, k, Rule()) for k in range(2))
     view = MethodView(study, stored, decisions, map_patterns(calls), Rule())
     for info in JOINT.figures:
-        save_figure(draw(info, view), [tmp_path / "figure.svg"])
+        save_figure(drawn(info, view), [tmp_path / "figure.svg"])
         assert (tmp_path / "figure.svg").stat().st_size > 5_000
 
 

@@ -3,7 +3,6 @@ import pytest
 
 from stagewise.analysis import analyze
 from stagewise.config.resolve import default_options
-from stagewise.figures.style import draw
 from stagewise.figures.view import MethodView
 from stagewise.files.storage import load
 from stagewise.fit.result import Fit
@@ -15,6 +14,7 @@ from stagewise.threshold.decide import call_matrix, decide
 from stagewise.threshold.rule import Rule
 from support.command import read_result, stagewise, write_inputs
 from support.data import experiment
+from support.report import drawn
 
 SEARCH = {"max_clusters": 8, "reference_draws": 4}
 CONFIG = {"mvr": SEARCH | {"resamples": 30}, "mvr_normalisation": SEARCH | {"enabled": True}}
@@ -64,4 +64,4 @@ def test_every_figure_has_data_to_show(run):
     patterns = map_patterns(call_matrix(fit, Rule()))
     view = MethodView(study, fit, (decide(fit, 0, Rule()),), patterns, Rule())
     for info in get_method("mvr").figures:
-        assert all(axes.has_data() for axes in draw(info, view).axes), info.name
+        assert all(axes.has_data() for axes in drawn(info, view).axes), info.name
