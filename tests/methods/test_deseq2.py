@@ -78,7 +78,8 @@ def test_its_shuffles_run_on_request_and_are_null_under_a_formula(tmp_path):
     assert (
         "shuffle.slow_methods" in command(*run).stdout + (tmp_path / "out/report.html").read_text()
     )
-    command(*run, "--set", "shuffle.slow_methods=true", "shuffle.shuffles=5")
+    only_the_check = ["--", "--until", "shuffle_check"]
+    command(*run, "--set", "shuffle.slow_methods=true", "shuffle.shuffles=5", *only_the_check)
     (row,) = (
         read_result(tmp_path / "out/shuffle_check.tsv")
         .query("method == 'deseq2'")

@@ -181,7 +181,8 @@ def test_a_method_that_is_not_covered_gets_no_bound():
 
 def test_a_folder_gives_the_same_tables_and_the_command_a_plan(tmp_path, capsys):
     result = stagewise.analyze(*simulated(12))
-    result.save(tmp_path / "out", report=True)
+    with blank_figures():
+        result.save(tmp_path / "out", report=True)
     written = pd.read_csv(tmp_path / "out/zcut/trust.tsv", sep="\t")
     pd.testing.assert_frame_equal(written, result.trust(), check_dtype=False)
     pd.testing.assert_frame_equal(stagewise.load(tmp_path / "out").trust(), result.trust())
