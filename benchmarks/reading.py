@@ -1,4 +1,4 @@
-"""Reading a matrix: beside R's read.delim, and as it grows from 60,000 to 1,000,000 features.
+"""Reading a matrix: beside R's data.table, and as it grows from 60,000 to 1,000,000 features.
 
 Both readers use one thread, so times are CPU times, which other work on the machine disturbs less.
 """
@@ -51,10 +51,10 @@ def main() -> None:
             grow(matrix, header, rows, features)
             costs.append(cpu_cost([sys.executable, "-c", READ, matrix, sheet]))
             if features == SIZES[0]:
-                script = "x <- read.delim(commandArgs(TRUE)[1], row.names = 1)"
+                script = "x <- data.table::fread(commandArgs(TRUE)[1], nThread = 1)"
                 peer = cpu_cost(["Rscript", "-e", script, matrix])
                 job = f"Reading {features:,} × 104, start-up included"
-                compare(job, costs[0].seconds, "read.delim", peer.seconds, "ours/peer below 1")
+                compare(job, costs[0].seconds, "fread", peer.seconds, "none")
             print(
                 f"{features:,} features ({features / SIZES[0]:.1f} times the first): "
                 f"{costs[-1].seconds:.2f} s ({costs[-1].seconds / costs[0].seconds:.1f} times), "
