@@ -11,11 +11,11 @@ from stagewise.figures.style import (
     GUIDE,
     PALETTE,
     UNCALLED,
-    category_style,
     message,
     panels,
     points,
 )
+from stagewise.threshold.adjust import ADJUSTMENTS
 
 _NOTHING = "No scenario with measure: ranking was run."
 _COLOURS = {"changed": PALETTE[0], "unchanged": PALETTE[1]}
@@ -104,17 +104,12 @@ def real_ranks(tables: Mapping[str, pd.DataFrame]) -> Figure:
     table = table[table["scenario"] == table["scenario"].iloc[0]]
     table[["rule", "rank"]] = table["quantity"].str.split("_", expand=True)
     parts = list(table.groupby(["scale", "rule"], sort=False))
-    titles = [f"{scale} scale, {rule}" for (scale, rule), _ in parts]
+    titles = [f"{scale} scale, {ADJUSTMENTS[rule]}" for (scale, rule), _ in parts]
     figure, grid = panels(titles, "Rank", "Adjusted p-value", sharex=True, sharey=True)
     for (_, own), axes in zip(parts, grid, strict=True):
-        for at, (method, rows) in enumerate(own.groupby("method", sort=False)):
-            line = {"color": category_style(at)["color"], "linestyle": "-" if at < 8 else ":"}
-            axes.plot(
-                rows["rank"].astype(int),
-                rows["ours"],
-                label=_LABELS.get(str(method), method),
-                **line,
-            )
+        for method, rows in own.groupby("method", sort=False):
+            label = _LABELS.get(str(method), method)
+            axes.plot(rows["rank"].astype(int), rows["ours"], label=label)
         axes.axhline(0.05, **GUIDE)
         axes.set_xscale("log")
     figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
