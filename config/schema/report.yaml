@@ -2,8 +2,8 @@ description: The report, the figures and the workbook.
 properties:
   enabled:
     description: >
-      False leaves out the report, the figures, the workbook, the values, the ranked lists and the
-      shuffle check.
+      False leaves out the report, the figures, the workbook, the values, the ranked lists, the
+      tables of trust and the shuffle check.
     type: boolean
     default: true
   title:

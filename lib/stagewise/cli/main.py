@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         collect_garbage_rarely()
     words = list(sys.argv[1:] if argv is None else argv)
     split = words.index("--") if "--" in words else len(words)
-    parser = _Parser(prog="stagewise", description=stagewise.__doc__)
+    parser = _Parser(prog="stagewise", description=(stagewise.__doc__ or "").partition("\n")[0])
     parser.add_argument("--version", action="version", version=f"stagewise {stagewise.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, summary in _COMMANDS.items():

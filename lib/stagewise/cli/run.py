@@ -80,7 +80,7 @@ def add_arguments(parser: argparse.ArgumentParser, needs_out: bool = True) -> No
         dest="report.enabled",
         action="store_const",
         const=False,
-        help="leave out the figures, the report with its workbook and ranks, and the shuffle check",
+        help="write only the main tables: no report, figures, workbook, values, trust or shuffles",
     )
     add_workflow_arguments(parser, needs_out)
 
