@@ -41,13 +41,13 @@ for name, method in PLAN.methods.items():
     SHARES += [(name, method, suffix, figures) for suffix, figures in shares.items() if figures]
 
 for name, method, suffix, figures in SHARES:
-    of_fit = suffix == "_of_fit"
+    with_calls = not figures[0].of_fit_alone
 
     rule:
         name:
             f"{name}_figures{suffix}"
         input:
-            **method_files(name, with_calls=not of_fit),
+            **method_files(name, with_calls),
             study=STUDY,
         output:
             figure_files(f"{name}/figures", figures, "Methods", method.title),
@@ -65,7 +65,7 @@ for name, method, suffix, figures in SHARES:
             hypotheses=literal(HYPOTHESES),
             method=name,
             options=literal(config[name]),
-            threshold=untracked(config["threshold"]) if of_fit else config["threshold"],
+            threshold=config["threshold"] if with_calls else untracked(config["threshold"]),
             look=literal(config["figures"]),
             versions=versions("numpy", "matplotlib"),
         script:

@@ -1,10 +1,12 @@
 from stagewise.figures.catalogue import NEXT_STUDY
 from stagewise.files.names import trust_files
 
+TRUST_FILES = trust_files(PLAN.design)
+
 for name, method in PLAN.methods.items():
-    tables = [OUT.result(f"{name}/{file}.tsv") for file in trust_files(PLAN.design).values()]
+    tables = {key: OUT.result(f"{name}/{file}.tsv") for key, file in TRUST_FILES.items()}
     figures = figure_files(f"{name}/figures", [NEXT_STUDY], "Methods", method.title)
-    TARGETS += [*tables, *figures]
+    TARGETS += [*tables.values(), *figures]
 
     rule:
         name:
@@ -13,8 +15,8 @@ for name, method in PLAN.methods.items():
             **method_files(name),
             study=STUDY,
         output:
-            trust=OUT.stored(f"trust/{name}"),
-            tables=tables,
+            **tables,
+            stored=OUT.stored(f"trust/{name}"),
             figures=figures,
         log:
             OUT.log(f"trust/{name}"),

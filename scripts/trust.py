@@ -12,9 +12,9 @@ with job() as snakemake:
     method = method_of_run(params.method).given(params.options)
     view = load_view(study, method, dict(snakemake.input.items()), params.threshold)
     trust = assess(view, method, params.options, params.seed)
-    save(trust, snakemake.output.trust)
+    save(trust, snakemake.output.stored)
     tables = trust.tables()
-    for table, path in zip(tables.values(), snakemake.output.tables, strict=True):
-        write_table(table, path)
+    for name, table in tables.items():
+        write_table(table, snakemake.output[name])
     plan, figures = tables["next_study"], snakemake.output.figures
     save_figures([NEXT_STUDY], figures, plan, study.effect_unit, POWER, look=params.look)

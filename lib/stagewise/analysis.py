@@ -77,8 +77,8 @@ def analyze(
     matrix
         Any path that `--matrix` takes, an AnnData, or a DataFrame of features × samples with NaN
         for a missing value; one of samples × features is recognised by the samples' names. A
-        DataFrame is taken to be on the scale to analyse, unless it plainly
-        holds counts or `config` states a scale.
+        DataFrame is taken to be on the scale to analyse, unless it plainly holds counts or `config`
+        states a scale.
     groups
         Each sample's level, indexed by sample, or the name of the sheet's column of levels.
     baseline, levels

@@ -85,6 +85,11 @@ def observed_means(values: FloatArray) -> FloatArray:
     return sums / np.maximum(values.shape[1] - missing_per_row(values), 1)
 
 
+def means_or_nan(values: FloatArray) -> FloatArray:
+    """Each row's mean over the values that it has; NaN if it has none."""
+    return np.where(missing_per_row(values) < values.shape[1], observed_means(values), np.nan)
+
+
 def indicators(labels: NDArray[Any]) -> FloatArray:
     """Entries × their distinct labels in order: 1 where the entry has the label."""
     return (labels[:, None] == np.unique(labels)).astype(float)

@@ -4,8 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from stagewise.cli.plot import FORMATS, add_result_arguments, chosen_result
-from stagewise.messages import InputError, quoted
+from stagewise.cli.plot import add_result_arguments, check_format, chosen_result
+from stagewise.messages import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,10 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from stagewise.files.tsv import write_table
 
-    if arguments.figure and arguments.figure.suffix not in FORMATS:
-        raise InputError(
-            f"{arguments.figure}: end the name with {quoted(FORMATS)}, for its format."
-        )
+    if arguments.figure:
+        check_format(arguments.figure)
     try:
         sizes = arguments.sizes and [int(size) for size in arguments.sizes.split(",")]
     except ValueError as error:
@@ -35,15 +33,16 @@ def execute(arguments: argparse.Namespace) -> int:
     plan = result.plan(sizes, effect=arguments.effect, power=arguments.power)
     # The terminal gets the same table, so that it can be read or piped.
     plan.round({"power": 3}).to_csv(sys.stdout, sep="\t", index=False, float_format="%.12g")
+    columns = {name: plan[name].to_numpy() for name in plan}
     if arguments.out:
-        write_table({name: plan[name].to_numpy() for name in plan}, arguments.out)
+        write_table(columns, arguments.out)
     if arguments.figure:
         from stagewise.figures.catalogue import NEXT_STUDY
         from stagewise.figures.style import draw, save_figure
 
         origin = next(iter(result.parts.values()), result).origin
         assert origin and origin.study
-        columns, unit = {name: plan[name].to_numpy() for name in plan}, origin.study().effect_unit
+        unit = origin.study().effect_unit
         figure = draw(NEXT_STUDY, columns, unit, arguments.power, look=origin.look)
         save_figure(figure, [arguments.figure])
     return 0

@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stagewise.config.resolve import merge, parse_setting, read_config
+from stagewise.figures.catalogue import PLOTS
 from stagewise.ingest.lists import read_names
 from stagewise.messages import InputError, quoted
 
 if TYPE_CHECKING:
     from stagewise.results import Result
 
-_KINDS = ("volcano", "ma", "heatmap", "profiles", "components")
-FORMATS = (".pdf", ".svg", ".png")
+_FORMATS = (".pdf", ".svg", ".png")
 _LIST_FILES = (".txt", ".tsv", ".csv", ".xlsx")
 
 
@@ -33,7 +33,7 @@ def add_result_arguments(parser: argparse.ArgumentParser) -> None:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_result_arguments(parser)
     add = parser.add_argument
-    add("kind", choices=_KINDS, help="the figure")
+    add("kind", choices=PLOTS, help="the figure")
     add("--features", metavar="A,B", help="IDs or symbols, or a file with one on each line")
     add("--top", type=int, metavar="N", help="without --features, how many of the strongest calls")
     add("--contrast", metavar="NAME", help="one contrast (default all)")
@@ -54,8 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from stagewise.figures.style import save_figure
 
-    if arguments.out.suffix not in FORMATS:
-        raise InputError(f"{arguments.out}: end the name with {quoted(FORMATS)}, for its format.")
+    check_format(arguments.out)
     settings = reduce(merge, map(parse_setting, arguments.set), dict[str, Any]())
     if others := [key for key in settings if key != "figures"]:
         raise InputError(f'A figure takes only the settings under "figures", not "{others[0]}".')
@@ -78,6 +77,12 @@ def execute(arguments: argparse.Namespace) -> int:
         print(f"Warning: {text}", file=sys.stderr)
     print(f"Figure: {arguments.out.absolute()}")
     return 0
+
+
+def check_format(figure: Path) -> None:
+    """Refuse a figure's file whose name gives no known format."""
+    if figure.suffix not in _FORMATS:
+        raise InputError(f"{figure}: end the name with {quoted(_FORMATS)}, for its format.")
 
 
 def chosen_result(

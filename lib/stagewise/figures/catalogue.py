@@ -163,6 +163,15 @@ QUALITY_WEIGHTS = FigureInfo(
     "samples:quality_weights",
 )
 
+# Each kind of figure that `stagewise plot` draws, and the choices that it takes.
+PLOTS = {
+    "volcano": (VOLCANO, ("features", "top", "contrast", "shrunken")),
+    "ma": (MA, ("features", "top", "contrast", "shrunken")),
+    "heatmap": (HEAT_MAP, ("features", "top", "contrast", "columns")),
+    "profiles": (PROFILES, ("features", "top", "contrast", "columns")),
+    "components": (PRINCIPAL_COMPONENTS, ("columns",)),
+}
+
 
 def sample_figures(design: Design, config: Mapping[str, Any]) -> tuple[FigureInfo, ...]:
     """The figures in `figures/` that are drawn from the study and its sample quality."""

@@ -110,9 +110,7 @@ def _panel(
     room = 0.0 if is_amount else 0.7 if count == 1 else 0.35 / count
     offsets = room * (np.arange(count) - (count - 1) / 2)
     x = trace.position + offsets[trace.line]
-    places = np.unique(np.column_stack([trace.position, trace.line]), axis=0, return_inverse=True)[
-        1
-    ]
+    _, places = np.unique(np.c_[trace.position, trace.line], axis=0, return_inverse=True)
     for place in range(places.max() + 1):
         own = np.flatnonzero(places == place)
         x[own] += 0.6 * room * ((np.arange(len(own)) + 0.5) / len(own) - 0.5)

@@ -164,6 +164,13 @@ def _wrap(text: Text, inches: float) -> None:
         text.set_text("\n".join(textwrap.fill(line, letters) for line in lines))
 
 
+def legend_of_all(figure: Figure, grid: Iterable[Axes], **look: Any) -> Figure:
+    """The figure, with one legend above it that has each label of these panels once."""
+    keys = {key.get_label(): key for axes in grid for key in axes.get_legend_handles_labels()[0]}
+    figure.legend(handles=list(keys.values()), loc="outside upper center", ncols=4, **look)
+    return figure
+
+
 def in_legend(name: str) -> str:
     """A user's name as a label. Matplotlib leaves out those that start with an underscore."""
     return f" {name}" if name.startswith("_") else name

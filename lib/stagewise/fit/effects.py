@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stagewise.arrays import FloatArray, Table, missing_per_row, observed_means
+from stagewise.arrays import FloatArray, Table, means_or_nan
 from stagewise.fit.declaration import Method
 from stagewise.fit.result import Fit
 from stagewise.fit.shrinkage import shrink
@@ -18,8 +18,7 @@ def effect_columns(study: Study, method: Method, fit: Fit, contrast: int, trend:
 
     They are limma's AveExpr, and DESeq2's lfcSE and lfcShrink. `trend` is the method's option.
     """
-    mean = observed_means(study.values)
-    mean[missing_per_row(study.values) == study.values.shape[1]] = np.nan
+    mean = means_or_nan(study.values)
     empty = np.full(len(mean), np.nan)
     columns = dict.fromkeys(
         ("standard_error", "shrunken_effect", "effect_lower", "effect_upper"), empty

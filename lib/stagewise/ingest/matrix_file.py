@@ -64,6 +64,10 @@ class MatrixFile:
     unit: str = "column"
     subjects: dict[int, str] | None = None
 
+    def finished(self, study: Study) -> Study:
+        """The study after any `finish`."""
+        return self.finish(study) if self.finish else study
+
 
 class UnknownLayoutError(InputError):
     """The file is no table of features and samples. Nothing else is then worth saying of it."""

@@ -294,7 +294,7 @@ def summed(
 
     def finish(study: Study) -> Study:
         study = study if seen.fractional else replace(study, scale="counts")
-        return matrix.finish(study) if matrix.finish else study
+        return matrix.finished(study)
 
     header = [grid.header[at] for at in (ids, *described)]
     columns = [np.array(text, dtype=object) for text in texts]

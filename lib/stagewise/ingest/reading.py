@@ -345,7 +345,7 @@ def _filled(
     features = Features(np.array(ids, dtype=object), annotation)
     study = replace(outline, values=cells.values, features=features, notes=notes + outline.notes)
     study = without_non_features(study, cells.lines)
-    study = matrix.finish(study) if matrix.finish else study
+    study = matrix.finished(study)
     if matrix.unit == "column" and not problems:
         path = lengths_file(files)
         lengths = open_matrix({**files, "matrix": path, "id_column": None}) if path else None

@@ -17,7 +17,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from stagewise.arrays import FloatArray, IntArray, missing_per_row, observed_means, thinned
+from stagewise.arrays import FloatArray, IntArray, means_or_nan, thinned
 from stagewise.design import Design
 from stagewise.linear.moderation import moderate
 from stagewise.linear.regressions import MOST_KEPT, Regressions
@@ -389,6 +389,6 @@ def learn_subjects(
         return SubjectModel()
     mean = None
     if trend:
-        mean = np.where(missing_per_row(values) < values.shape[1], observed_means(values), np.nan)
+        mean = means_or_nan(values)
     level = moderate(variance, df, mean).prior_variance
     return SubjectModel(prior=learn_prior(*data, level, variance), level=level)

@@ -70,15 +70,15 @@ class Storage:
     def store(self, scope: str) -> None:
         """Store the folder's files. Only what stagewise stored there is replaced or removed."""
         assert self.default
-        out, earlier = self._out.absolute(), list[str]()
+        out, listed = self._out.absolute(), dict[str, list[str]]()
         names = [
             name for name in ResultFolder(str(out), scope).files() if Path(name).parts[0] != LOGS
         ]
         with self._result(_STORED) as record:
             if record.exists():
                 record.retrieve_object()
-                earlier = json.loads((out / _STORED).read_bytes()).get(scope, [])
-            listed = json.loads((out / _STORED).read_bytes()) if record.exists() else {}
+                listed = json.loads((out / _STORED).read_bytes())
+        earlier = listed.get(scope, [])
         if foreign := [name for name in names if name not in earlier and self._exists(name)]:
             raise InputError(
                 f"{self.results}: stagewise did not store {quoted(foreign)}, and will not "

@@ -143,7 +143,7 @@ def counts(results: MethodResults) -> list[Count]:
     strength, _ = evidence(view.fit)
     found = []
     for column, label in enumerate(results.levels or view.titles):
-        call = results.as_read[1][:, column]
+        call = results.as_read.calls[:, column]
         rows = np.flatnonzero((call != 0) & ~results.excluded)
         best: dict[str, int] = {}
         for row in rows[np.argsort(-strength[rows, column], kind="stable")][:100]:
@@ -170,7 +170,7 @@ def question(design: Design, hypothesis: Hypothesis) -> str:
 
 def outcome(results: MethodResults, at: int) -> str:
     """One contrast's result in a sentence."""
-    hypothesis, call = results.view.study.design.hypotheses[at], results.as_read[1][:, at]
+    hypothesis, call = results.view.study.design.hypotheses[at], results.as_read.calls[:, at]
     up, down = int((call > 0).sum()), int((call < 0).sum())
     if not up + down:
         return "No feature changes detectably."

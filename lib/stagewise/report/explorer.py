@@ -214,10 +214,8 @@ def _absent(study: Study, position: IntArray, room: int) -> dict[str, Any]:
     """The features that the page's table lacks, so that a search can say why."""
     removed, cut = study.removed, study.features.take(position < 0)
     gone = list(removed.get("feature", ()))
-    reasons = [f"removed before the analysis ({reason})" for reason in removed.get("reason", ())]
-    reasons = ["analysed, but left out to keep this page small; see the tables"] * len(
-        cut
-    ) + reasons
+    reasons = ["analysed, but left out to keep this page small; see the tables"] * len(cut)
+    reasons += [f"removed before the analysis ({reason})" for reason in removed.get("reason", ())]
     kinds, which = np.unique(np.array(reasons[:room], dtype=str), return_inverse=True)
     symbols = [*cut.symbols, *removed.get("symbol", gone)][:room]
     return {

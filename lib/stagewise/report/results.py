@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -150,6 +150,14 @@ def _of_ranking(
 _MOST_CONTRASTS = 60
 
 
+class AsRead(NamedTuple):
+    """Features × contrasts as a person reads them, and whether each contrast has a direction."""
+
+    effects: FloatArray
+    calls: IntArray
+    signed: list[bool]
+
+
 @dataclass(frozen=True)
 class MethodResults:
     """One method's results. `excluded` marks the rows that `patterns.exclude` names."""
@@ -206,13 +214,13 @@ class MethodResults:
         return found
 
     @cached_property
-    def as_read(self) -> tuple[FloatArray, IntArray, list[bool]]:
-        """The effects, the calls and `signed`, with a direction for each of `directed`."""
+    def as_read(self) -> AsRead:
+        """The results with a direction for each of `directed`."""
         effects, calls, signed = self.view.fit.effect.copy(), self.calls.copy(), self.signed
         for at, (_, effect) in self.directed.items():
             effects[:, at], signed[at] = effect, True
             calls[effect < 0, at] *= -1
-        return effects, calls, signed
+        return AsRead(effects, calls, signed)
 
     @cached_property
     def plan(self) -> Table:

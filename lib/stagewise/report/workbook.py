@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stagewise.arrays import Table, observed_means, tied, tied_order
+from stagewise.arrays import Table, means_or_nan, tied, tied_order
 from stagewise.design.sheet import distinct_names
 from stagewise.figures.view import evidence, value_label
 from stagewise.files.worksheets import Worksheet
@@ -92,11 +92,8 @@ def _contrast_sheets(run: RunResults) -> Iterator[Worksheet]:
 def _group_means(study: Study) -> Table:
     if not study.samples or not study.design.has_groups:
         return {}
-    means = {}
-    for at, name in enumerate(study.design.levels.names):
-        own = study.values[:, study.design.groups == at]
-        means[name] = np.where(np.isnan(own).all(axis=1), np.nan, observed_means(own))
-    return means
+    levels = enumerate(study.design.levels.names)
+    return {name: means_or_nan(study.values[:, study.design.groups == at]) for at, name in levels}
 
 
 def _compared(study: Study, at: int, means: Table) -> list[str]:

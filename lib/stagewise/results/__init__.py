@@ -324,11 +324,9 @@ class Result:
         `report` adds the report with its figures, workbook and shuffle check. Earlier results in
         the folder are replaced; a file that stagewise did not write never is.
         """
-        from stagewise.results.loading import Copying
         from stagewise.results.saving import save
 
-        write = self._origin().write
-        save(write, Path(folder), report, is_loaded=isinstance(write, Copying))
+        save(self._origin().write, Path(folder), report)
 
     def _origin(self) -> Origin:
         if self.origin is None:

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from stagewise.arrays import IntArray
-from stagewise.figures import catalogue
+from stagewise.figures.catalogue import PLOTS
 from stagewise.figures.style import draw
 from stagewise.figures.view import MethodView, Shown
 from stagewise.files.names import hypothesis_files
@@ -19,14 +19,6 @@ from stagewise.messages import InputError, Note, quoted, suggestion
 from stagewise.quality.samples import principal_components
 from stagewise.study import Study
 
-# Each kind of figure, and the choices that it takes.
-_KINDS = {
-    "volcano": (catalogue.VOLCANO, ("features", "top", "contrast", "shrunken")),
-    "ma": (catalogue.MA, ("features", "top", "contrast", "shrunken")),
-    "heatmap": (catalogue.HEAT_MAP, ("features", "top", "contrast", "columns")),
-    "profiles": (catalogue.PROFILES, ("features", "top", "contrast", "columns")),
-    "components": (catalogue.PRINCIPAL_COMPONENTS, ("columns",)),
-}
 _MOST_LISTED = 50
 
 
@@ -45,9 +37,9 @@ def plot(
     view: MethodView, kind: str, choices: Choices, look: Mapping[str, Any]
 ) -> tuple[Figure, list[Note]]:
     """The figure, and warnings of the names that it could not show."""
-    if kind not in _KINDS:
-        raise InputError(f'There is no figure "{kind}". The figures are {", ".join(_KINDS)}.')
-    (info, taken), study = _KINDS[kind], view.study
+    if kind not in PLOTS:
+        raise InputError(f'There is no figure "{kind}". The figures are {", ".join(PLOTS)}.')
+    (info, taken), study = PLOTS[kind], view.study
     given = [name for name, x in vars(choices).items() if x is not None and x is not False]
     if idle := [name for name in given if name not in taken]:
         raise InputError(f"The figure {kind} takes no {idle[0]}. Leave that out.")
@@ -67,10 +59,8 @@ def plot(
         figure = draw(info, view, shown, look=look)
     if rows is not None and "shrunken" in taken:
         untested = np.isnan(view.fit.statistic[rows][:, list(contrasts) or slice(None)]).any(axis=1)
-        names = quoted(study.features.symbols[rows[untested]], _MOST_LISTED)
-        notes += [Note(f"Not shown where too few values gave no test: {names}.", True)] * bool(
-            names
-        )
+        if names := quoted(study.features.symbols[rows[untested]], _MOST_LISTED):
+            notes.append(Note(f"Not shown where too few values gave no test: {names}.", True))
     levels = {*study.design.levels.names, *(x for c in study.sample_columns.values() for x in c)}
     if unknown := [name for name in look["colours"] if name not in levels]:
         notes.append(Note(f"No level is called {quoted(unknown)}, which has a colour.", True))

@@ -31,6 +31,7 @@ from stagewise.pipeline.provenance import (
 )
 from stagewise.quality.samples import Quality, assess_samples, quality_table
 from stagewise.results.loading import (
+    Copying,
     analyses_in,
     read_record,
     stored_files,
@@ -104,10 +105,10 @@ def write_parts(
     _gather(out, _as_saved(config), parts, [asdict(note) for note in run.notes])
 
 
-def save(write: Callable[[Path], None], out: Path, report: bool, is_loaded: bool = False) -> None:
+def save(write: Callable[[Path], None], out: Path, report: bool) -> None:
     """Have `write` fill a new folder, add any report, and only then move it all into `out`.
 
-    If the result `is_loaded` from a folder, no file that the folder names is run.
+    If the result was loaded from a folder, no file that the folder names is run.
     """
     out = out.absolute()
     lock_folder(out)
@@ -115,7 +116,7 @@ def save(write: Callable[[Path], None], out: Path, report: bool, is_loaded: bool
         with tempfile.TemporaryDirectory(dir=out / STATE, prefix="saving-") as name:
             write(Path(name))
             if report and not Path(name, "report.html").exists():
-                _add_reports(Path(name), is_loaded)
+                _add_reports(Path(name), is_loaded=isinstance(write, Copying))
             ResultFolder(str(out), "analysis").replace_with(Path(name))
     finally:
         release_folder(out)
@@ -280,9 +281,7 @@ def _draw_figures(run: "RunResults", layout: Layout) -> None:
         folder = f"{results.method.name}/figures"
         drawn(folder, catalogue.all_figures_of(results.method), results.view)
         if results.trust:
-            drawn(
-                folder, [catalogue.NEXT_STUDY], results.trust.plan(), run.study.effect_unit, POWER
-            )
+            drawn(folder, [catalogue.NEXT_STUDY], results.plan, run.study.effect_unit, POWER)
         if results.enrichment:
             drawn(folder, [catalogue.PATHWAYS], results.pathway_lists, results.view.rule.fdr)
     if infos := normalisation_figures(run.config):

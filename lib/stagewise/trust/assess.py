@@ -81,7 +81,7 @@ class Trust:
         return stacked_tables(tables)
 
     def tables(self) -> dict[str, Table]:
-        """The three tables of a run, in the order of `files.names.trust_files`."""
+        """The three tables of a run, by name."""
         return {
             "trust": self.table(),
             "single_values": self.single_values,
@@ -102,11 +102,10 @@ def _check_plan(sizes: Sequence[Any], effect: float, power: float) -> None:
 def assess(view: MethodView, method: Method, options: Mapping[str, Any], seed: int) -> Trust:
     """Everything for one method, whose block of the config is `options`."""
     study, design = view.study, view.study.design
-    names = [hypothesis.name for hypothesis in design.hypotheses]
     if not method.per_contrast:
         found = [ContrastTrust(method.name, int(np.count_nonzero(view.calls)))]
     else:
-        found = [_of_contrast(view, at, method, options, seed) for at in range(len(names))]
+        found = [_of_contrast(view, at, method, options, seed) for at in range(len(view.decisions))]
     remarks = {
         "the sizes count subjects": any(each.pilot and each.pilot.of_subjects for each in found),
         "the sizes count all samples, spread as in the pilot": not design.has_groups,
@@ -126,10 +125,8 @@ def _of_contrast(
     squares = plain and Squares.of(plain, bool(options.get("trend")))
     if not plain or not squares or not squares.tested.any():
         return ContrastTrust(hypothesis.name, int(called.sum()))
-    pairs, of_subjects = (
-        subjects_of(study, traces_of(study.design)[0])[1],
-        plain.samples != study.samples,
-    )
+    _, pairs = subjects_of(study, traces_of(study.design)[0])
+    of_subjects = plain.samples != study.samples
     columns = 0 if pairs is None or of_subjects else len(np.unique(pairs))
     pilot = learn_pilot(squares, columns, of_subjects, random_stream(seed, "pilot"))
     if not method.follows_moderated_t or view.fit.p_value is None:

@@ -129,7 +129,7 @@ def _as_sites(matrix: MatrixFile, study: Study) -> Study:
     about = {folded(name): cells for name, cells in features.annotation.items()}
     ids = features.ids + "_" + about.get("aminoacid", "") + about.get("position", "")
     study = replace(study, features=replace(features, ids=ids))
-    study = matrix.finish(study) if matrix.finish else study
+    study = matrix.finished(study)
     chances = study.features.annotation.items()
     cells = next((own for name, own in chances if folded(name) == "localizationprob"), ())
     unsure = np.less(to_floats([c.replace(",", ".") for c in cells], NumberStyle())[0], _SURE_SITE)
@@ -159,7 +159,7 @@ def _by_plex(matrix: MatrixFile, expect: Collection[str]) -> MatrixFile:
 
 def _with_swaps(matrix: MatrixFile, swaps: Sequence[str], study: Study) -> Study:
     """Invert the log ratios of the samples whose labels were swapped."""
-    study = matrix.finish(study) if matrix.finish else study
+    study = matrix.finished(study)
     if swaps and (study.scale != "log" or not set(swaps) <= set(study.samples)):
         raise InputError(
             f"input.label_swaps: {quoted(swaps)} must be among the analysed samples of "

@@ -242,7 +242,7 @@ def open_nanostring(
 
 
 def _with_housekeeping(matrix: MatrixFile, column: str, study: Study) -> Study:
-    study = matrix.finish(study) if matrix.finish else study
+    study = matrix.finished(study)
     if not (np.nan_to_num(study.values) % 1).any():
         study = replace(study, scale="counts")
     classes = study.features.annotation.get(column, ())

@@ -13,6 +13,7 @@ from stagewise.figures.style import (
     PALETTE,
     UNCALLED,
     in_legend,
+    legend_of_all,
     message,
     panels,
     points,
@@ -62,9 +63,7 @@ def zcut_against_z(view: MethodView) -> Figure:
             points(axes, values[chosen, -1], values[chosen, -2], color, label)
     if len(view.titles) > 2 and view.study.design.against_baseline:
         _mark_third_contrast(view, *grid)
-    keys = {key.get_label(): key for axes in grid for key in axes.get_legend_handles_labels()[0]}
-    figure.legend(handles=list(keys.values()), loc="outside upper center", ncols=4, markerscale=2)
-    return figure
+    return legend_of_all(figure, grid, markerscale=2)
 
 
 def _mark_third_contrast(view: MethodView, by_zcut: Axes, by_z: Axes) -> None:

@@ -224,12 +224,11 @@ def _car(
     )
     if scenario["design"] == "pathway":
         width = np.diff(interval_if_included(z, chains))[:, 0]
+        quantiles = interval_if_included(z, chains, QUANTILES)
         for index in ACTIVE:
             outcome.figures[f"width_set_{index + 1}"] = width[np.isin(rows, BLOCKS[index])].mean()
             first = np.flatnonzero(rows == BLOCKS[index, 0])[0]
-            outcome.example[f"signal_set_{index + 1}"] = interval_if_included(z, chains, QUANTILES)[
-                first
-            ]
+            outcome.example[f"signal_set_{index + 1}"] = quantiles[first]
     outcome.example["morans_i_predicted"] = np.quantile(replicates, QUANTILES)
     outcome.example["morans_i"] = np.full(len(QUANTILES), observed)
     if scenario["design"] == "ising":

@@ -7,12 +7,11 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from stagewise.arrays import FloatArray
-from stagewise.figures.style import GUIDE, PALETTE, UNCALLED, message, panels, points
+from stagewise.figures.style import GUIDE, PALETTE, UNCALLED, legend_of_all, message, panels, points
 from stagewise.simulate.studies.car import QUANTILES
 
 _LOOKS = {
@@ -111,7 +110,7 @@ def data(tables: Mapping[str, pd.DataFrame]) -> Figure:
                 color=color,
                 label=label,
             )
-    return _with_legend(figure, grid)
+    return legend_of_all(figure, grid)
 
 
 def posteriors(tables: Mapping[str, pd.DataFrame]) -> Figure:
@@ -123,7 +122,7 @@ def posteriors(tables: Mapping[str, pd.DataFrame]) -> Figure:
         for method, (label, color, style) in _shown(own):
             axes.plot(own[method][parameter], QUANTILES, style, color=color, label=label)
         axes.set_xscale("log" if parameter == "slab" else "linear")
-    return _with_legend(figure, grid)
+    return legend_of_all(figure, grid)
 
 
 def signals(tables: Mapping[str, pd.DataFrame]) -> Figure:
@@ -138,7 +137,7 @@ def signals(tables: Mapping[str, pd.DataFrame]) -> Figure:
             label, color, style = _LOOKS[method]
             quantiles = examples[name][method][f"signal_set_{number}"]
             axes.plot(*_density(quantiles), style, color=color, label=label)
-    return _with_legend(figure, grid)
+    return legend_of_all(figure, grid)
 
 
 def inclusion(tables: Mapping[str, pd.DataFrame]) -> Figure:
@@ -150,7 +149,7 @@ def inclusion(tables: Mapping[str, pd.DataFrame]) -> Figure:
             z = own[""]["z"][own[method]["rows"].astype(int)]
             points(axes, z, own[method]["probability"], color, label)
         axes.axhline(0.95, **GUIDE)
-    return _with_legend(figure, grid)
+    return legend_of_all(figure, grid)
 
 
 def predicted_moran(tables: Mapping[str, pd.DataFrame]) -> Figure:
@@ -161,7 +160,7 @@ def predicted_moran(tables: Mapping[str, pd.DataFrame]) -> Figure:
         model = next(found for found in own.values() if "morans_i" in found)
         axes.plot(*_density(model["morans_i_predicted"]), label="predicted")
         axes.axvline(model["morans_i"][0], label="observed", **GUIDE)
-    return _with_legend(figure, grid)
+    return legend_of_all(figure, grid)
 
 
 _Example: TypeAlias = dict[str, dict[str, FloatArray]]
@@ -187,9 +186,3 @@ def _density(quantiles: ArrayLike) -> tuple[FloatArray, FloatArray]:
     """The curve that goes with the values at `QUANTILES`."""
     value = np.asarray(quantiles)
     return (value[2:] + value[:-2]) / 2, (QUANTILES[2] - QUANTILES[0]) / (value[2:] - value[:-2])
-
-
-def _with_legend(figure: Figure, grid: list[Axes]) -> Figure:
-    keys = {key.get_label(): key for axes in grid for key in axes.get_legend_handles_labels()[0]}
-    figure.legend(handles=list(keys.values()), loc="outside upper center", ncols=4)
-    return figure

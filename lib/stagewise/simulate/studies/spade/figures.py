@@ -6,11 +6,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from stagewise.figures.style import GUIDE, PALETTE, panels
+from stagewise.simulate.bench import READING
 
 _ESTIMATES = {
     "q_value": "q-value",
     "spade": "SPADE",
-    "spade_print_reading": "read as\nprinted",
+    f"spade{READING}": "read as\nprinted",
     "spade_local_fdr": "local\nFDR",
     "spade_of_logs": "of\nlogs",
 }

@@ -20,12 +20,13 @@ from stagewise.methods.zcut.spike_slab import (
     shrinkage_density,
     shrinkage_moments,
 )
+from stagewise.simulate.bench import READING
 
 _LABELS = {
     "zcut": "Zcut, calibrated",
     "zcut_published": "Zcut as in the text",
     "z": "Z-test",
-    "zcut_print_reading": "Zcut, read as for the print",
+    f"zcut{READING}": "Zcut, read as for the print",
 }
 
 
